@@ -1,0 +1,1 @@
+"""Everything of revprod that touches the world: files, Dagster, DuckDB and the command line."""

@@ -1,0 +1,1 @@
+"""Markups, productivity, demand and welfare from revenue data."""

@@ -1,0 +1,1 @@
+"""From the rows of a panel to the sample of a cell."""
