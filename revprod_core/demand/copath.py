@@ -1,0 +1,120 @@
+"""CoPaTh demand (Matsuyama and Ushchev), whose constant pass-through is 1/(1 + β).
+
+    𝔰(y, ε) = δ - (1/β)·ln((exp(-β·(y - c)) + ε)/(1 + ε)),   μ = 1 + ε·exp(β·(y - c)),   c = γ/β
+
+Written in c with expm1 and log1p, it passes smoothly to CES at β = 0, where 𝔰 = δ + (y - c)/(1 + ε).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from revprod_core.estimation.production import Firms
+from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks
+from revprod_core.numerics.search import grid_minimum
+from revprod_core.spec import Spec
+
+# c is searched this far beyond the firms' log outputs; further out, it no longer changes their shares.
+_REACH_OF_C = 30.0
+_GRID_POINTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class CopathCurves:
+    beta: float
+    c: float
+    delta: float
+    epsilon: Array
+
+    def log_share(self, output: Array) -> Array:
+        return self.delta - _bend(self.c - output, 1 + self.epsilon, self.beta)
+
+    def elasticity(self, output: Array) -> tuple[Array, Array]:
+        inverse_markup = 1 / (1 + self.epsilon * np.exp(self.beta * (output - self.c)))
+        return inverse_markup, self.beta * (inverse_markup - 1)
+
+
+@dataclass(frozen=True)
+class Copath:
+    beta: float
+    c: float
+    delta: float
+
+    def params(self) -> dict[str, float]:
+        return {"beta": self.beta, "gamma": self.beta * self.c + 0.0, "c": self.c, "delta": self.delta}
+
+    def curves(self, firms: Firms) -> CopathCurves:
+        epsilon = (firms.markup - 1) * np.exp(self.beta * (self.c - firms.output))
+        return CopathCurves(self.beta, self.c, self.delta, epsilon)
+
+
+class CopathObjective:
+    """Step 4's objective in β: Σ(r - fitted r)² + Σ(u - rank of ε)², with c and δ profiled out.
+
+    Putting ε = (μ - 1)·exp(-β·(y - c)) into 𝔰 gives the fitted share δ + (1/β)·ln(1 + (exp(β·(y - c)) - 1)/μ),
+    and δ follows from the shares adding up to 1.
+    """
+
+    def __init__(self, firms: Firms) -> None:
+        self._center = float(firms.output.mean())
+        self._output, self._markup, self._shock = firms.output - self._center, firms.markup, firms.demand_shock
+        self._log_share = firms.revenue - log_sum_exp(firms.revenue)
+        self._log_margin = np.log(firms.markup - 1)
+        self._limits = self._output.min() - _REACH_OF_C, self._output.max() + _REACH_OF_C
+        self._best_c: dict[float, float] = {}
+
+    def __call__(self, beta: float) -> float:
+        ranks = uniform_ranks(self._log_margin - beta * self._output) - self._shock
+        return self._profile(beta)[0] + float(ranks @ ranks)
+
+    def system(self, beta: float) -> Copath:
+        _, c, delta = self._profile(beta)
+        return Copath(beta, c + self._center, delta)
+
+    def _profile(self, beta: float) -> tuple[float, float, float]:
+        """The least sum of squares in revenue, and its c and δ: Newton's method, from the nearest β so far."""
+        c = self._best_c[min(self._best_c, key=lambda seen: abs(seen - beta))] if self._best_c else 0.0
+        squares, delta, step, promised = self._expand(beta, c)
+        for _ in range(100):
+            trial = min(max(c + step, self._limits[0]), self._limits[1])
+            if promised < 1e-13 * (1e-6 + squares) or abs(trial - c) < 1e-9:
+                break
+            there = self._expand(beta, trial)
+            if there[0] < squares:
+                c, (squares, delta, step, promised) = trial, there
+            else:
+                step /= 4
+        # Near a limit the objective is flat, and the next β could not find its way back from there.
+        self._best_c[beta] = min(max(c, self._output.min()), self._output.max())
+        return squares, c, delta
+
+    def _expand(self, beta: float, c: float) -> tuple[float, float, float, float]:
+        """The sum of squares and δ at c; Newton's step in c, and the fall that it promises."""
+        relative = self._output - c
+        bend = _bend(relative, self._markup, beta)
+        delta = -log_sum_exp(bend)
+        shares, residuals = np.exp(bend + delta), self._log_share - bend - delta
+        slope = np.exp(beta * (relative - bend)) / self._markup
+        first = slope - shares @ slope
+        second = beta * slope * (1 - slope)
+        gradient, gauss = residuals @ first, first @ first
+        newton = gauss - residuals @ second + residuals.sum() * (shares @ (second + first * first))
+        step = float(-gradient / (max(newton, 0.1 * gauss) + 1e-18))
+        return float(residuals @ residuals), delta, min(max(step, -5.0), 5.0), -float(gradient) * step
+
+
+def estimate_copath(firms: Firms, spec: Spec) -> Copath:
+    """The rank term is not smooth and can have several minima, so β is searched over its whole range."""
+    objective = CopathObjective(firms)
+    return objective.system(grid_minimum(objective, spec.max_beta * np.linspace(0, 1, _GRID_POINTS) ** 2))
+
+
+def _bend(relative: Array, markup: Array, beta: float) -> Array:
+    """(1/β)·ln(1 + (exp(β·x) - 1)/μ), which is x/μ at β = 0."""
+    if beta < 1e-100:
+        return relative / markup
+    ratio = np.expm1(beta * relative) / markup
+    if ratio.min() > -0.99:
+        return np.log1p(ratio) / beta
+    # 1 + ratio would lose its digits to cancellation.
+    return np.log((markup - 1 + np.exp(beta * relative)) / markup) / beta

@@ -1,0 +1,46 @@
+"""The interface between step 4 and welfare."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from revprod_core.errors import SampleTooSmallError
+from revprod_core.estimation.production import Firms
+from revprod_core.numerics.arrays import Array
+
+MIN_DEMAND_FIRMS = 30
+
+
+class DemandCurves(Protocol):
+    """Each firm's log budget share 𝔰ᵢ(x), at log output x relative to the quantity index."""
+
+    def log_share(self, output: Array) -> Array: ...
+
+    def elasticity(self, output: Array) -> tuple[Array, Array]:
+        """𝔰ᵢ'(x), which is one over the markup that the firm would choose, and the derivative of its log."""
+
+
+class DemandSystem(Protocol):
+    """An estimated demand system: a frozen dataclass that can be stored."""
+
+    def params(self) -> dict[str, float]: ...
+
+    def curves(self, firms: Firms) -> DemandCurves:
+        """The curves of the firms that it was estimated on."""
+
+
+def in_market(firms: Firms) -> NDArray[np.bool_]:
+    """Who enters demand and welfare: a markup of 1 or less fits no demand curve."""
+    return firms.markup > 1
+
+
+def market_firms(firms: Firms) -> Firms:
+    """The firms that enter demand and welfare, if there are enough of them."""
+    market = firms.take(in_market(firms))
+    if len(market) < MIN_DEMAND_FIRMS:
+        raise SampleTooSmallError(
+            f"Only {len(market)} firms have a markup above 1, and demand and welfare need {MIN_DEMAND_FIRMS}. "
+            "Use a larger cell, or check returns_to_scale, which scales every markup."
+        )
+    return market

@@ -1,0 +1,126 @@
+"""The whole chain for one cell, and its result."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from revprod_core.demand import estimate_demand
+from revprod_core.demand.system import DemandSystem, in_market
+from revprod_core.errors import EstimationError, RevprodWarning
+from revprod_core.estimation.production import Firms, production_params
+from revprod_core.estimation.supply import Supply, estimate_supply
+from revprod_core.inference.diagnostics import diagnose
+from revprod_core.panel.sample import Sample, Selection, select_cell
+from revprod_core.parallel import one_thread
+from revprod_core.spec import DEFAULT_SPEC, Spec
+from revprod_core.terms import TERMS
+from revprod_core.welfare.counterfactual import Welfare, estimated_market, marginal_cost_pricing
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All four steps and welfare on one sample. Where demand or welfare is missing, `reason` says why."""
+
+    supply: Supply
+    firms: Firms
+    demand: DemandSystem | None
+    welfare: Welfare | None
+    reason: str | None
+
+    def params(self) -> dict[str, float]:
+        found = production_params(self.supply.production, self.firms)
+        found["n_demand"] = int(in_market(self.firms).sum())
+        for step in (self.demand, self.welfare):
+            found |= step.params() if step else {}
+        return dict.fromkeys(TERMS, float("nan")) | found
+
+
+def complete_model(sample: Sample, supply: Supply, spec: Spec) -> Model:
+    """Add step 4 and welfare to steps 1 to 3, which stand even if these fail."""
+    firms, demand = supply.firms(sample), None
+    try:
+        demand = estimate_demand(firms, spec)
+        welfare = marginal_cost_pricing(estimated_market(firms, supply.production, demand))
+    except EstimationError as error:
+        return Model(supply, firms, demand, None, str(error))
+    return Model(supply, firms, demand, welfare, None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The estimate of one industry and year."""
+
+    spec: Spec
+    selection: Selection
+    sample: Sample
+    model: Model
+
+    @property
+    def year(self) -> int:
+        return self.selection.year
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """The estimates by name. `cv`, `profit_change` and `overall` are for marginal-cost pricing."""
+        return pd.Series(self.model.params(), dtype=float, name="estimate").rename_axis("term")
+
+    @cached_property
+    def firms(self) -> pd.DataFrame:
+        """By firm: demand_shock, tfp, markup, output and price. TFP, output and price are in logs."""
+        firms = pd.DataFrame(self.model.firms.columns(), index=pd.Index(self.sample.firm, name="firm"))
+        mixed_ids = firms.index.inferred_type.startswith("mixed")
+        return firms.sort_index(key=(lambda ids: ids.astype(str)) if mixed_ids else None)
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """The rows of the window that are not in the sample: firm, year and reason."""
+        return self.selection.dropped.reset_index(drop=True)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row a check: name, value, passed and message."""
+        supply = self.model.supply
+        steps = (supply.demand_shocks, supply.control_function, supply.production, self.model.demand)
+        with one_thread():
+            return diagnose(self.sample, self.spec, *steps)
+
+    def tidy(self) -> pd.DataFrame:
+        """A row a parameter: term and estimate. The bootstrap's `tidy` adds errors and intervals."""
+        return self.params.reset_index()
+
+    def summary(self) -> str:
+        """The estimates and the warnings, as text."""
+        lines = [f"revprod estimates for year {self.year}", ""]
+        lines += [f"{term:<14}{value:>10.4g}  {TERMS.get(term, '')}" for term, value in self.params.items()]
+        return "\n".join(lines + [f"\nWarning: {message}" for message in self.warnings])
+
+    @property
+    def warnings(self) -> list[str]:
+        """The messages of the failed checks, and why demand or welfare is missing if it is."""
+        failed = self.diagnostics["message"][~self.diagnostics["passed"]].tolist()
+        return failed + ([self.model.reason] if self.model.reason else [])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def estimate(panel: pd.DataFrame, year: int | None = None, spec: Spec = DEFAULT_SPEC) -> Fit:
+    """Estimate production, markups, TFP, demand and welfare for one industry and year (the last, by default).
+
+    `panel` has a row a firm and year, in levels: firm, year, revenue, materials, capital and labor, and
+    optionally the nominal material_share. Each failed diagnostic is issued as a `RevprodWarning`.
+
+    >>> from revprod_core import simulate
+    >>> fit = estimate(simulate(firms=600, years=5, seed=0))
+    >>> print(f"{fit.params.theta_m:.1f}")
+    0.4
+    """
+    selection = select_cell(panel, year, spec)
+    sample = selection.sample(spec)
+    with one_thread():
+        fit = Fit(spec, selection, sample, complete_model(sample, estimate_supply(sample, spec), spec))
+    for message in fit.warnings:
+        warnings.warn(message, RevprodWarning, stacklevel=2)
+    return fit

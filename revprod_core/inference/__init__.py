@@ -1,0 +1,1 @@
+"""How far to trust an estimate: the bootstrap, tests and diagnostics."""

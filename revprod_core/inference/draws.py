@@ -1,0 +1,49 @@
+"""One draw of the bootstrap over firms, in two halves: steps 1 to 3, then demand and welfare."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from revprod_core.errors import EstimationError
+from revprod_core.estimation.supply import Supply, estimate_supply
+from revprod_core.fit import Model, complete_model
+from revprod_core.panel.sample import Sample
+from revprod_core.spec import Spec
+from revprod_core.terms import TERMS
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A draw's identity, which alone decides its firms: not the order of work, the workers or other draws."""
+
+    seed: int
+    industry: str
+    year: int
+    number: int
+
+    def resample(self, sample: Sample) -> Sample:
+        identity = json.dumps([int(self.seed), self.industry, int(self.year), int(self.number)])
+        random = np.random.default_rng(int.from_bytes(hashlib.sha256(identity.encode()).digest()))
+        return sample.take(np.sort(random.integers(len(sample), size=len(sample))))
+
+
+def draw_supply(sample: Sample, draw: Draw, spec: Spec) -> Supply | str:
+    """Steps 1 to 3 on the draw's firms, from a cold start as for the estimate; or why they failed."""
+    try:
+        return estimate_supply(draw.resample(sample), spec)
+    except EstimationError as error:
+        return str(error)
+
+
+def draw_model(sample: Sample, draw: Draw, supply: Supply | str, spec: Spec) -> Model | str:
+    return supply if isinstance(supply, str) else complete_model(draw.resample(sample), supply, spec)
+
+
+def draw_record(draw: Draw, model: Model | str) -> dict[str, Any]:
+    """The draw's parameters, whether its searches converged, and why any parameter is missing."""
+    if isinstance(model, str):
+        return {"draw": draw.number, **dict.fromkeys(TERMS, np.nan), "converged": False, "reason": model}
+    return {"draw": draw.number, **model.params(), "converged": model.supply.converged, "reason": model.reason}

@@ -1,0 +1,1 @@
+"""Splines, kernels and solvers. No economics here."""

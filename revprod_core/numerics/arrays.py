@@ -1,0 +1,62 @@
+"""Small operations on arrays that several steps share."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+
+# Singular values under this part of the largest count as zero.
+RANK_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A dataclass whose fields are arrays with the same rows."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: NDArray) -> Self:
+        """The rows at these positions, or where this mask is true."""
+        return replace(self, **{each.name: getattr(self, each.name)[rows] for each in fields(self)})
+
+
+def whitener(matrix: Array) -> Array:
+    """W such that the columns of `matrix @ W` are orthonormal and span those of `matrix`."""
+    _, singular, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"), full_matrices=False)
+    kept = singular > RANK_TOLERANCE * singular[0]
+    return right[kept].T / singular[kept]
+
+
+def orthonormal_span(matrix: Array) -> Array:
+    """An orthonormal basis of the span of the columns, which may be collinear."""
+    return matrix @ whitener(matrix)
+
+
+def row_products(left: Array, right: Array) -> Array:
+    """The Kronecker product of each row of `left` with the same row of `right`."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def log_sum_exp(values: Array) -> float:
+    """ln Σ exp(values), without overflow; SciPy's costs more than the sum in a solver's loop."""
+    top = values.max()
+    return float(top + np.log(np.exp(values - top).sum()))
+
+
+def uniform_ranks(values: Array) -> Array:
+    """(rank - ½)/n, with tied values at their mean rank."""
+    order = np.argsort(values)
+    ordered = values[order]
+    edges = np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1], [True])))
+    ranks = np.empty(len(values))
+    ranks[order] = np.repeat(edges[:-1] + edges[1:], edges[1:] - edges[:-1]) / (2 * len(values))
+    return ranks
+
+
+def rule_of_thumb(spread: float, count: int) -> float:
+    """Silverman's bandwidth, 1.06·sd·n^(-1/5)."""
+    return 1.06 * spread * count**-0.2

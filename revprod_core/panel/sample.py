@@ -1,0 +1,129 @@
+"""The sample of a cell: the firms of an industry that have usable rows in every year of a window."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from revprod_core.errors import PanelError, SampleTooSmallError
+from revprod_core.numerics.arrays import Array, Rows
+from revprod_core.panel.schema import LEVELS, checked_panel
+from revprod_core.spec import Spec
+
+# Materials this many years back are the instrument of step 1.
+INSTRUMENT_LAG = 2
+
+NOT_POSITIVE = "missing or non-positive {}"
+SHARE_ABOVE_ONE = "material share of 1 or more"
+TRIMMED = "material share in the trimmed tails"
+INCOMPLETE = "firm lacks a usable row in another year of the window"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Rows):
+    """A cell as arrays: a row a firm, and column j for j years back. All but the share are in logs."""
+
+    firm: NDArray
+    revenue: Array
+    materials: Array
+    capital: Array
+    labor: Array
+    material_share: Array
+
+    @classmethod
+    def from_rows(cls, rows: pd.DataFrame) -> "Sample":
+        """From the rows that `select_rows` kept, in any order."""
+        codes, firms = pd.factorize(rows["firm"])
+        years = rows["year"].to_numpy()
+        order = np.lexsort((-years, codes)).reshape(len(firms), -1)
+        logs = {name: np.log(rows[name].to_numpy()[order]) for name in LEVELS}
+        sample = cls(np.asarray(firms), material_share=rows["material_share"].to_numpy()[order], **logs)
+        # Ordered by their data, so that neither the ids nor the order of rows can reach a sum or a draw.
+        return sample.take(np.lexsort(np.hstack(list(logs.values())).T[::-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The rows of a cell's window: those `kept`, and those `dropped` with their reason."""
+
+    year: int
+    kept: pd.DataFrame
+    dropped: pd.DataFrame
+
+    @property
+    def firms(self) -> int:
+        return int((self.kept["year"] == self.year).sum())
+
+    def sample(self, spec: Spec) -> Sample:
+        if self.firms < spec.min_firms:
+            years = window(self.year, spec)
+            raise SampleTooSmallError(
+                f"Only {self.firms} firms have usable rows in all of {years[0]}-{years[-1]}, and min_firms is "
+                f"{spec.min_firms}. Use a broader industry or another year, or lower min_firms."
+            )
+        return Sample.from_rows(self.kept)
+
+
+def window(year: int, spec: Spec) -> range:
+    """The years that a cell depends on: step 1 runs for t and t-1, each with its instrument."""
+    return range(year - INSTRUMENT_LAG - 1, year + 1)
+
+
+def cell_years(years: Iterable[int], spec: Spec) -> list[int]:
+    """Of an industry's years, those late enough to have a window."""
+    present = sorted(set(map(int, years)))
+    return [year for year in present if window(year, spec)[0] >= present[0]]
+
+
+def select_cell(panel: pd.DataFrame, year: int | None, spec: Spec) -> Selection:
+    """Check a user's panel of one industry, and select the rows of a year: the last, by default."""
+    panel = checked_panel(panel)
+    possible = cell_years(panel["year"].unique(), spec)
+    needed = len(window(0, spec))
+    if not possible:
+        raise PanelError(
+            f"The panel runs from {panel['year'].min()} to {panel['year'].max()}, and the estimator needs "
+            f"{needed} years in a row. Add earlier years."
+        )
+    if year is not None and year not in possible:
+        raise PanelError(
+            f"The panel has no {needed}-year window that ends in {year!r}. "
+            f"Choose one of {', '.join(map(str, possible))}."
+        )
+    return select_rows(panel, possible[-1] if year is None else int(year), spec)
+
+
+def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:
+    """Drop unusable rows, then the tails of the material share, then firms that lack a year."""
+    years = window(year, spec)
+    rows = panel[panel["year"].between(years[0], years[-1])]
+    values = {name: rows[name].to_numpy() for name in LEVELS}
+    share = values["material_share"] = material_share(rows)
+    reason, kept = np.empty(len(rows), dtype=object), np.ones(len(rows), dtype=bool)
+
+    def drop(where: NDArray[np.bool_], why: str) -> None:
+        reason[kept & where] = why
+        kept[where] = False
+
+    for name, column in values.items():
+        drop(~(np.isfinite(column) & (column > 0)), NOT_POSITIVE.format(name.replace("_", " ")))
+    drop(share >= 1, SHARE_ABOVE_ONE)
+    if kept.any():
+        low, high = np.quantile(share[kept], [spec.trim, 1 - spec.trim])
+        # The margin keeps shares that are tied at a bound together, whatever the unit of money rounds them to.
+        drop((share < low * (1 - 1e-12)) | (share > high * (1 + 1e-12)), TRIMMED)
+    codes, _ = pd.factorize(rows["firm"])
+    drop(np.bincount(codes, weights=kept)[codes] < len(years), INCOMPLETE)
+
+    rows = rows.assign(material_share=share)
+    return Selection(year, rows[kept], rows.loc[~kept, ["firm", "year"]].assign(reason=reason[~kept]))
+
+
+def material_share(rows: pd.DataFrame) -> Array:
+    """The nominal share s: the panel's own column, or else materials over revenue."""
+    if "material_share" in rows:
+        return rows["material_share"].to_numpy()
+    with np.errstate(all="ignore"):
+        return rows["materials"].to_numpy() / rows["revenue"].to_numpy()

@@ -1,0 +1,1 @@
+"""Panels whose truth is known."""

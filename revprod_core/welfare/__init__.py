@@ -1,0 +1,1 @@
+"""Equilibria and counterfactuals, for any demand system."""
