@@ -1,0 +1,134 @@
+"""Numbers, however they are written. A decimal mark is proved from the values or asked for."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from revprod_assets.readers.column import NO_TEXT, Column, as_text, matching, own_codes, where
+from revprod_assets.readers.table import quoted
+
+_OTHER_MARK = {".": ",", ",": "."}
+_TIDYING = (
+    (r"[\x{2212}\x{2013}]", "-"),
+    (r"^([-(]?)\p{Sc}\p{Zs}*|\p{Zs}*\p{Sc}$", r"\1"),
+    (r"^\(([\d.,].*)\)$|^([\d.,].*)-$", r"-\1\2"),  # as accountants write a negative amount
+    (r"[\p{Zs}'’]", " "),
+    (r"(?i)^true$", "1"),
+    (r"(?i)^false$", "0"),
+)
+
+
+def _pattern(decimal: str) -> str:
+    mark, group = f"[{decimal}]", f"[{_OTHER_MARK[decimal]} ]"
+    grouped = (
+        rf"[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"  # the latter as in India
+    )
+    return rf"[-+]?(({grouped})({mark}\d*)?|(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
+
+
+class _Written:
+    """The text cells of a column, and what they prove about the decimal mark."""
+
+    def __init__(self, column: Column, codes: Collection[float | str]) -> None:
+        self.column = column
+        self.text = column.text()
+        words = pa.array([code for code in codes if isinstance(code, str)], pa.large_string())
+        self.coded = where(pc.is_in(self.text, words))
+        if self.coded.any():
+            self.text = pc.if_else(self.coded, NO_TEXT, self.text)
+        self.present = where(self.text.is_valid())
+        try:
+            self.plain = self.text.cast(pa.float64())
+        except pa.ArrowInvalid:
+            self.plain = None
+            if not matching(self.text, r"-?[\d.,]*\d")[self.present].all():
+                for pattern, replacement in _TIDYING:
+                    self.text = pc.replace_substring_regex(self.text, pattern, replacement)
+        point = self.present if self.plain is not None else matching(self.text, _pattern("."))
+        self.fits = {".": point, ",": matching(self.text, _pattern(","))}
+        self.proofs = {mark: self.fits[mark] & ~self.fits[_OTHER_MARK[mark]] for mark in _OTHER_MARK}
+        self.proved = {mark for mark, proof in self.proofs.items() if proof.any()}
+        self.words = self.present & ~self.fits["."] & ~self.fits[","]
+
+    def values(self, elsewhere: set[str], assumed: str | None) -> np.ndarray:
+        column, request = self.column, self.column.request
+        if self.words.any():
+            raise column.refusal(
+                self.words,
+                "is not a number. Correct it or, if it stands for no value, "
+                f"add it to {request.key('missing')}.",
+            )
+        mark = request.settings.decimal or self._mark(elsewhere, assumed)
+        if (bad := self.present & ~self.fits[mark]).any():
+            raise column.refusal(
+                bad,
+                f"is not a number with the decimal mark {mark!r}, "
+                + (f"which {request.key('decimal')} sets." if request.settings.decimal else "as others are.")
+                + " Write the column's numbers in one way.",
+            )
+        numbers = self.plain
+        if numbers is None or mark == ",":
+            text = pc.replace_substring(pc.replace_substring(self.text, _OTHER_MARK[mark], ""), " ", "")
+            numbers = pc.replace_substring(text, ",", ".").cast(pa.float64())
+        if column.cells.numbers is not None:
+            numbers = pc.coalesce(numbers, column.cells.numbers.cast(pa.float64(), safe=False))
+        return numbers.to_numpy(zero_copy_only=False)
+
+    def _mark(self, elsewhere: set[str], assumed: str | None) -> str:
+        if self.proved:
+            return max(sorted(self.proved), key=lambda mark: self.proofs[mark].sum())
+        if len(elsewhere) == 1:
+            return next(iter(elsewhere))
+        unclear = matching(self.text, r".*,.*" if assumed == "." and not elsewhere else r".*[.,].*")
+        if unclear.any():
+            raise self.column.refusal(
+                unclear,
+                "could have a decimal mark or a thousands separator, and no other number settles it. Set "
+                + self.column.request.key("decimal")
+                + ' to "." or ",".',
+            )
+        return "."
+
+
+def read_amounts(
+    columns: Mapping[str, Column],
+    *,
+    decimal: str | None,
+    can_be_zero: Collection[str] = (),
+    can_be_text: Collection[str] = (),
+) -> tuple[dict[str, np.ndarray | pd.Series], list[str]]:
+    """The numeric columns of one file, read together so that one can settle another's decimal mark."""
+    written, codes, notes = {}, {}, []
+    result: dict[str, np.ndarray | pd.Series] = {}
+    for key, column in columns.items():
+        shared = [code for code in column.request.settings.missing if code != 0 or key not in can_be_zero]
+        codes[key] = [*shared, *own_codes(column)]
+        cells = _Written(column.labelled(numeric=True), codes[key])
+        if key in can_be_text and cells.words.any():
+            result[key] = pd.Series(as_text(column), dtype="str").mask(cells.coded)
+            if cells.words.sum() < cells.present.sum() / 2:
+                notes.append(
+                    str(column.refusal(cells.words, "is no number, so the column was read as text."))
+                )
+        else:
+            written[key] = cells
+    proved = {mark for cells in written.values() for mark in cells.proved}
+    for key, cells in written.items():
+        values = cells.values(proved, decimal)
+        numbers = np.array([code for code in codes[key] if not isinstance(code, str)])
+        coded = cells.coded | np.isin(values, numbers)
+        if cells.column.cells.exact_below == 2.0**24:  # the file rounded its codes as well
+            coded |= np.isin(values, numbers.astype(np.float32))
+        infinite = np.isinf(values)
+        for lost, cause in ((coded, "a code for missing"), (infinite, "an infinite value")):
+            if lost.any():
+                name = quoted(cells.column.name)
+                notes.append(
+                    f"{cells.column.file}: {lost.sum():,} cells of {name} hold {cause} and count as missing."
+                )
+        # One bit pattern for NaN and one for zero, as the panel's hash decides what is computed again.
+        result[key] = np.where(coded | ~np.isfinite(values), np.nan, values + 0.0)
+    return {key: result[key] for key in columns}, notes

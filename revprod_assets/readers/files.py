@@ -1,0 +1,137 @@
+"""Opens a file by its content, whatever its name says."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any
+
+from revprod_assets.readers.table import Cells, Request, Table
+from revprod_core.errors import PanelError
+
+_BLOCK = 1 << 22
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+_SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+_OLD_STATA = tuple(bytes([release, order, 1]) for release in range(102, 116) for order in (1, 2))
+_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00", b"A\n2\n", b"A\n3\n")
+
+# The format's name, its module and function, and the offset and bytes that mark it.
+_FORMATS = (
+    ("a Stata file", "statistical", "open_stata", 0, (b"<stata_dta>", *_OLD_STATA)),
+    ("an SPSS file", "statistical", "open_spss", 0, (b"$FL2", b"$FL3")),
+    ("a SAS file", "statistical", "open_sas", 0, (_SAS,)),
+    ("a SAS transport file", "statistical", "open_xport", 0, (b"HEADER RECORD*******LIB",)),
+    ("a Parquet file", "columnar", "open_parquet", 0, (b"PAR1",)),
+    ("a DuckDB database", "columnar", "open_duckdb", 8, (b"DUCK",)),
+    ("a workbook", "workbook", "open_workbook", 0, (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")),
+    ("an R file", "rdata", "open_r", 0, _R),
+    ("delimited text", "delimited", "open_delimited", 0, (b"",)),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's bytes, unpacked as they are read: confidential data is never copied to a temporary folder."""
+
+    path: Path
+    request: Request
+    packed: bool = False
+    member: str | None = None  # within a zip archive
+
+    @property
+    def label(self) -> str:
+        return self.path.name
+
+    def open(self) -> IO[bytes]:
+        if self.member is not None:
+            with zipfile.ZipFile(self.path) as archive:
+                return archive.open(self.member)
+        if self.packed:
+            with self.path.open("rb") as file:
+                head = file.read(8)
+            return next(unpack for mark, unpack in _PACKED.items() if head.startswith(mark))(self.path)
+        return self.path.open("rb")
+
+    def head(self, size: int) -> bytes:
+        with self.open() as file:
+            return file.read(size)
+
+    def blocks(self) -> Iterator[bytes]:
+        """All the bytes, as far as the limit on size."""
+        size, packed = 0, self.path.stat().st_size
+        with self.open() as file:
+            while block := file.read(_BLOCK):
+                size += len(block)
+                self.request.check_unpacked(self.label, size, packed)
+                yield block
+
+    def seekable(self) -> IO[bytes]:
+        """A stream for the formats that jump about in their file."""
+        if not self.packed:
+            return self.open()
+        for _ in self.blocks():  # meets the limit before anything is held in memory
+            pass
+        return io.BytesIO(self.head(-1))
+
+
+def open_table(path: Path, request: Request) -> Table:
+    with _refusing(path, "a data file"):
+        source = _unwrap(Source(path, request))
+        head = source.head(64)
+    kind, module, function = next(row[:3] for row in _FORMATS if head.startswith(row[4], row[3]))
+    opener = getattr(import_module(f"revprod_assets.readers.formats.{module}"), function)
+    with _refusing(path, kind):
+        table: Table = opener(source)
+    request.check_size(table.label, columns=len(table.names))
+
+    def load(columns: Sequence[int]) -> list[Cells]:
+        with _refusing(path, kind):
+            return table.load(columns)
+
+    return replace(table, load=load)
+
+
+def _unwrap(source: Source) -> Source:
+    request, size = source.request, source.path.stat().st_size
+    request.check_size(source.label, size=size)
+    head = source.head(8)
+    if head.startswith(tuple(_PACKED)):
+        return replace(source, packed=True)
+    if not head.startswith(b"PK\x03\x04"):
+        return source
+    with zipfile.ZipFile(source.path) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+    request.check_unpacked(source.label, sum(member.file_size for member in members), size)
+    names = [member.filename for member in members if not member.filename.startswith("__MACOSX/")]
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        return source  # a workbook is a zip archive too
+    if len(names) != 1:
+        raise PanelError(f"{source.label} is an archive of {len(names)} files. Unpack it and name the panel.")
+    return replace(source, packed=True, member=names[0])
+
+
+@contextmanager
+def _refusing(path: Path, kind: str) -> Iterator[None]:
+    """Names whatever a format's library raises on a damaged file. Rust's panics are no `Exception`."""
+    try:
+        yield
+    except (PanelError, KeyboardInterrupt, SystemExit, ImportError):
+        raise
+    except PermissionError as error:
+        raise PanelError(f"{path} may not be read. Check its permissions, or close it elsewhere.") from error
+    except BaseException as error:
+        cause = "".join(filter(str.isprintable, str(error).partition("\n")[0]))[:200] or type(error).__name__
+        raise PanelError(
+            f"{path.name} cannot be read as {kind} ({cause}). It may be damaged or cut short: "
+            "copy or export it again."
+        ) from error

@@ -1,0 +1,69 @@
+"""Finds the encoding of a text file."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from revprod_assets.readers.files import Source
+from revprod_assets.readers.table import fold, quoted
+
+# UTF-32's marks come first, since one of them starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"),
+)
+
+
+def find_encoding(source: Source) -> tuple[str, list[str]]:
+    """The encoding, and a note when it is a guess."""
+    request, head = source.request, source.head(4096)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, []
+    if request.settings.encoding:
+        return request.settings.encoding, []
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if len(head) / 4 < high_bytes.count(0) > 0.9 * head.count(0):
+            return encoding, []
+    sample = None if b"\0" in head else _not_utf8(source.blocks())
+    if sample is None:
+        return "utf-8", []
+    encoding = _code_page(sample, [name for name in request.wanted if not name.isascii()])
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", sample.decode(encoding, "replace"))
+    return encoding, [
+        f"{source.label} is not UTF-8 and was read as {encoding}, which gives {quoted(word and word[0])}. "
+        f"If that is misspelled, set {request.key('encoding')}."
+    ]
+
+
+def _not_utf8(blocks: Iterator[bytes]) -> bytes | None:
+    """Some lines with accents or other scripts, unless the whole file is UTF-8."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    for block in blocks:
+        try:
+            decoder.decode(block)
+        except UnicodeDecodeError:
+            return b"\n".join([line[:20_000] for line in block.splitlines() if not line.isascii()][:200])
+    return None
+
+
+def _code_page(sample: bytes, names: list[str]) -> str:
+    texts = {page: sample.decode(page, "replace") for page in _CODE_PAGES}
+    possible = [page for page, text in texts.items() if "\ufffd" not in text]
+    for page in possible:
+        if names and all(fold(name) in fold(texts[page]) for name in names):
+            return page
+    # Western text has its accents one or two at a time, and detectors take it for its neighbors.
+    if "cp1252" in possible and not re.search(rb"[\x80-\xff]{3}", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=possible).best()
+    return best.encoding if best else "latin-1"

@@ -1,0 +1,153 @@
+"""From the user's files to the prepared panel: read, take to levels, deflate, build capital."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from revprod_assets.readers import keys
+from revprod_assets.readers.lookup import only_index, read_indices
+from revprod_assets.readers.records import Field, Kind, read_records
+from revprod_assets.readers.settings import Asset, Capital, PanelSettings
+from revprod_assets.readers.table import Request, listing, quoted
+from revprod_assets.readers.units import to_levels
+from revprod_core.errors import PanelError, SpecError
+from revprod_core.panel.capital import AssetType, perpetual_inventory
+from revprod_core.panel.deflators import deflate
+
+_KEYS: dict[str, Kind] = {"firm": "firm", "year": "year", "industry": "industry"}
+_AMOUNTS = ("revenue", "materials", "capital", "labor")
+_OPTIONAL = ("material_share", "quantity", "price_index")
+
+
+@dataclass(frozen=True)
+class LoadedPanel:
+    frame: pd.DataFrame  # one row a firm and year, sorted by both, in levels and constant prices
+    account: list[tuple[str, int]]  # the rows read, then the rows lost to each cause
+    notes: list[str]  # what was noticed, assumed or set missing
+
+
+def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = ()) -> LoadedPanel:
+    """The prepared panel, with the firm characteristics in `extra_columns`. Refuses with `PanelError`.
+
+    Rows with missing, zero or negative amounts stay: the sample of each cell accounts for those.
+    """
+    fields = _fields(settings)
+    made = {*_KEYS, *_AMOUNTS, *fields, *(["price_index"] if settings.price_index else [])}
+    extras = [name for name in dict.fromkeys(extra_columns) if name not in made]
+    roles = {key: key.partition(" of ")[0] for key in fields if key not in _KEYS}
+    fields |= {name: Field(name, "characteristic", "the name under [spec]") for name in extras}
+    records = read_records(Request(settings, settings.limits), fields, unique_by="firm")
+
+    frame, notes = records.frame, list(records.notes)
+    if "industry" not in frame:
+        if settings.industry_digits:
+            raise PanelError(
+                "`industry_digits` is set, but no industry. Set `industry` under [panel.columns]."
+            )
+        frame = frame.assign(industry="all")
+    amounts = {key: (role, fields[key].name) for key, role in roles.items() if key in frame}
+    frame, unit_notes = to_levels(frame, amounts, settings)
+    notes += unit_notes + _unlinked_years(frame)
+    # Indices are matched on the full codes, as the tables may be finer than the cells.
+    for prepare in (_deflate, _build_capital, _add_price_index):
+        frame, step_notes = prepare(frame, settings)
+        notes += step_notes
+    if settings.industry_digits:
+        notes += keys.uneven_codes(frame["industry"])
+        frame["industry"] = keys.shorten_industries(frame["industry"], settings.industry_digits)
+
+    frame = frame[[name for name in dict.fromkeys([*_KEYS, *_AMOUNTS, *_OPTIONAL, *extras]) if name in frame]]
+    return LoadedPanel(frame, records.account, notes)
+
+
+def _assets(settings: PanelSettings) -> dict[str, Asset]:
+    return dict(sorted(settings.capital.assets.items())) if settings.capital else {}
+
+
+def _fields(settings: PanelSettings) -> dict[str, Field]:
+    fields = {}
+    for role, name in settings.columns:
+        if name == "" or (role == "quantity" and name is None) or (role == "capital" and settings.capital):
+            continue
+        setting = f"`{role}` under [panel.columns] (or --column {role}=NAME)"
+        fields[role] = Field(name or role, _KEYS.get(role, "amount"), setting, name is None)
+    required = {role: fields[role].name for role in ("firm", "year", *_AMOUNTS) if role in fields}
+    for name in required.values():
+        if len(shared := [role for role, other in required.items() if other == name]) > 1:
+            raise PanelError(f"{listing(shared)} are all the column {quoted(name)}. Check [panel.columns].")
+    for name, asset in _assets(settings).items():
+        for part, column in (("investment", asset.investment), ("stock", asset.stock)):
+            if column:
+                fields[f"{part} of {name}"] = Field(
+                    column, "flow", f"`{part}` under [panel.capital.assets.{name}]"
+                )
+    return fields
+
+
+def _unlinked_years(frame: pd.DataFrame) -> list[str]:
+    """A note if no firm carries over between two years, as when one file has `007` and the next `7`."""
+    years, firms = frame["year"].to_numpy(), frame["firm"].array
+    linked = set(years[1:][(np.diff(years) == 1) & np.asarray(firms[1:] == firms[:-1])])
+    present = set(np.unique(years))
+    if not (unlinked := sorted(year for year in present - linked if year - 1 in present)):
+        return []
+    return [f"No firm of {unlinked[0] - 1} appears in {unlinked[0]}. Check that the ids are written alike."]
+
+
+def _deflate(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.DataFrame, list[str]]:
+    table = settings.deflators
+    if table is None:
+        nominal = "Investment is added up as it is given. If it is nominal, add [panel.deflators]."
+        return frame, [nominal] if settings.capital else []
+    names = {"revenue": table.revenue, "materials": table.materials}
+    if not settings.capital:
+        names["capital"] = table.capital
+    for name, asset in _assets(settings).items():
+        names |= {f"{part} of {name}": asset.deflator or table.capital for part in ("investment", "stock")}
+    named = {key: name for key, name in names.items() if name and key in frame}
+    indices, notes = read_indices(frame, table, named, "panel.deflators", settings.limits)
+    if left := [key for key in names if key in frame and key not in named]:
+        notes.append(f"[panel.deflators] names no index for {', '.join(left)}, which stayed as given.")
+    return deflate(frame, dict(indices.items())), notes
+
+
+def _build_capital(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.DataFrame, list[str]]:
+    rule: Capital | None = settings.capital
+    if rule is None:
+        return frame, []
+    assets = [
+        AssetType(
+            investment=f"investment of {name}",
+            stock=f"stock of {name}" if asset.stock else None,
+            depreciation=asset.depreciation,
+        )
+        for name, asset in _assets(settings).items()
+    ]
+    # Censuses fill the years of a firm's absence with zeros. Those are gaps, not years of no investment.
+    reported = frame[["revenue", "materials", "labor", *(asset.investment for asset in assets)]]
+    present = frame[(reported.fillna(0) != 0).any(axis=1)]
+    try:
+        inventory = perpetual_inventory(
+            present, assets, investment_lag=rule.investment_lag, max_gap=rule.max_gap, growth=rule.growth
+        )
+    except SpecError as error:
+        raise PanelError(str(error)) from error
+    counts = {
+        "series started anew after a gap": inventory.restarts,
+        "rows follow a gap in which investment was taken as zero": inventory.bridged,
+        "rows sold more of an asset than they had, which left none": inventory.negative,
+        "rows have no starting value and so no capital": inventory.capital.isna().sum(),
+    }
+    details = "".join(f"; {count:,} {what}" for what, count in counts.items() if count)
+    return frame.assign(capital=inventory.capital), [f"Capital was built by perpetual inventory{details}."]
+
+
+def _add_price_index(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.DataFrame, list[str]]:
+    table, section = settings.price_index, "panel.price_index"
+    if table is None:
+        return frame, []
+    name = table.column or only_index(table, section, settings.limits)
+    indices, notes = read_indices(frame, table, {"column": name}, section, settings.limits)
+    return frame.assign(price_index=indices["column"]), notes

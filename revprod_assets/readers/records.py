@@ -1,0 +1,209 @@
+"""Reads named columns from the files of one table, into typed rows that are unique by their key."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from revprod_assets.readers import keys
+from revprod_assets.readers.amounts import read_amounts
+from revprod_assets.readers.column import Column, as_text, spelled, where
+from revprod_assets.readers.files import open_table
+from revprod_assets.readers.settings import matching
+from revprod_assets.readers.table import Request, Table, fold, listing, positions, quoted
+from revprod_core.errors import PanelError, suggestion
+
+Kind = Literal["firm", "year", "industry", "amount", "flow", "characteristic"]
+_NO_KEY = {"firm": "no firm id", "year": "no year", "industry": "no industry"}
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column to read. Zero is an ordinary value of a flow and of a characteristic, which may be text."""
+
+    name: str
+    kind: Kind
+    setting: str  # what names it, for messages
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Records:
+    frame: pd.DataFrame
+    account: list[tuple[str, int]]
+    notes: list[str]
+
+
+def find_files(request: Request) -> list[Path]:
+    for pattern in request.settings.patterns():
+        if not matching(pattern):
+            if pattern.is_dir():
+                raise PanelError(f"{pattern} is a folder. Name its files, as in {pattern / '*.dta'}.")
+            nearby = [path.name for path in matching(pattern.parent / "*")]
+            raise PanelError(
+                f"There is no file {pattern}.{suggestion(pattern.name, nearby)} Check {request.key('path')}."
+            )
+    files = [file for pattern in request.settings.patterns() for file in matching(pattern)]
+    if not files:
+        raise PanelError(f"{request.key('path')} is an empty list. Name a file.")
+    return list(dict.fromkeys(files))
+
+
+def read_records(request: Request, fields: Mapping[str, Field], unique_by: str) -> Records:
+    """The rows, sorted by `unique_by` and year. Keys go under the name of their kind."""
+    request = replace(request, wanted=[field.name for field in fields.values()])
+    files = find_files(request)
+    parts = [_read_file(path, request, fields, len(files) > 1) for path in files]
+    request.check_size("The panel", rows=sum(len(part.frame) for part in parts))
+    frame = _stack([part.frame for part in parts], files, fields)
+    account: Counter[str] = Counter()
+    for part in parts:
+        account.update(dict(part.account))
+    if frame.empty:
+        causes = "".join(f"; {cause}: {rows:,}" for cause, rows in account.items() if rows)
+        raise PanelError(f"{listing(path.name for path in files)} has no row of data{causes}.")
+    frame["year"], calendar = keys.in_one_calendar(frame["year"])
+    frame, account["exact copy of another row"] = _unique(frame, unique_by, files, fields)
+    return Records(
+        frame,
+        [(cause, rows) for cause, rows in account.items() if rows],
+        [note for part in parts for note in part.notes] + calendar,
+    )
+
+
+def _locate(table: Table, field: Field) -> int | None:
+    found = positions(field.name, table.names)
+    if len(found) > 1:
+        raise PanelError(
+            f"{table.label} has {len(found)} columns named {quoted(field.name)} "
+            f"(numbers {', '.join(str(at + 1) for at in found[:5])}). Rename all but one."
+        )
+    if not found and not field.optional:
+        raise PanelError(
+            f"{table.label} has no column {quoted(field.name)}.{suggestion(field.name, table.names)} "
+            f"Set {field.setting} to one of {listing(filter(None, table.names))}."
+        )
+    return found[0] if found else None
+
+
+def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of_several: bool) -> Records:
+    table = open_table(path, request)
+    notes = list(table.notes)
+    named_years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", path.name)
+    if one_of_several and len(named_years) == 1:
+        fields = {**fields, "year": replace(fields["year"], optional=True)}
+    for name in request.settings.missing_by_column:
+        if not positions(name, table.names) and not positions(name, request.wanted):
+            _locate(table, Field(name, "amount", "the name in `missing_by_column`"))
+    places = {key: at for key, field in fields.items() if (at := _locate(table, field)) is not None}
+    distinct = sorted(set(places.values()))
+    cells = dict(zip(distinct, table.load(distinct), strict=True))
+    rows = table.first_row + np.arange(len(cells[distinct[0]]))
+    columns = {
+        key: Column(table.names[at], cells[at], rows, table.label, request) for key, at in places.items()
+    }
+    del cells
+
+    found: dict[str, pd.Series] = {}
+    for key, read in (("firm", keys.read_ids), ("industry", keys.read_industries)):
+        if key in columns:
+            found[key] = read(columns[key])
+    if "year" in columns:
+        ignored = _repeated_headers(columns["year"])
+        ignored |= found["firm"].isna().to_numpy() if "firm" in found else False
+        found["year"] = pd.Series(keys.read_years(columns["year"], ignored))
+    else:
+        found["year"] = pd.Series(np.full(len(rows), float(named_years[0])))
+        notes.append(
+            f"{table.label} has no column of years, so its rows are of {named_years[0]}, by its name."
+        )
+
+    keep, account = _keyed_rows(found, columns)
+    amounts, amount_notes = read_amounts(
+        {key: column.filter(keep) for key, column in columns.items() if key not in _NO_KEY},
+        decimal=table.decimal,
+        can_be_zero=[key for key, field in fields.items() if field.kind != "amount"],
+        can_be_text=[key for key, field in fields.items() if field.kind == "characteristic"],
+    )
+    frame = pd.DataFrame({key: values[keep].array for key, values in found.items()} | amounts, copy=False)
+    return Records(frame.astype({"year": "int64"}).set_axis(rows[keep]), account, notes + amount_notes)
+
+
+def _repeated_headers(column: Column) -> np.ndarray:
+    """Files that were joined end to end keep their headers."""
+    if column.cells.text is None:
+        return np.zeros(len(column.rows), bool)
+    encoded = column.cells.text.dictionary_encode()
+    is_name = [fold(text) == fold(column.name) for text in encoded.dictionary.to_pylist()]
+    return where(pa.array(is_name, pa.bool_()).take(encoded.indices))
+
+
+def _keyed_rows(
+    found: Mapping[str, pd.Series], columns: Mapping[str, Column]
+) -> tuple[np.ndarray, list[tuple[str, int]]]:
+    """Which rows have all their keys, and why the others do not. Empty rows do not count as read."""
+    lacking = {_NO_KEY[key]: found[key].isna().to_numpy() for key in _NO_KEY if key in found}
+    keyless = np.logical_or.reduce(list(lacking.values()))
+    keep = np.ones(len(keyless), bool)
+    if keyless.any():
+        filled = [where(as_text(column.filter(keyless)).is_valid()) for column in columns.values()]
+        keep[keyless] = np.logical_or.reduce(filled)
+    account = [("rows read", int(keep.sum()))]
+    for cause, lost in lacking.items():
+        account.append((cause, int((lost & keep).sum())))
+        keep &= ~lost
+    return keep, account
+
+
+def _stack(frames: list[pd.DataFrame], files: list[Path], fields: Mapping[str, Field]) -> pd.DataFrame:
+    """The files' rows together, indexed by file and row."""
+    for key, field in fields.items():
+        has = [key in frame for frame in frames]
+        if any(has) and not all(has):
+            raise PanelError(
+                f"{files[has.index(True)].name} has the column {quoted(field.name)}, but "
+                f'{files[has.index(False)].name} does not. Add it, or set {field.setting} to "".'
+            )
+        if all(has) and len({frame[key].dtype for frame in frames}) > 1:
+            for frame in frames:
+                if frame[key].dtype == float:
+                    frame[key] = pd.array(spelled(pa.array(frame[key].to_numpy())), dtype="str")
+    return pd.concat(frames, keys=range(len(frames)))
+
+
+def _unique(
+    frame: pd.DataFrame, unique_by: str, files: list[Path], fields: Mapping[str, Field]
+) -> tuple[pd.DataFrame, int]:
+    """Sorted and without exact copies, and their count. Rows that share a key and differ are refused."""
+    key = frame["year"].to_numpy()
+    if unique_by in frame:
+        key = pd.factorize(frame[unique_by], sort=True)[0] * (key.max() + 1) + key
+    order = np.argsort(key, kind="stable")
+    frame = frame.iloc[order]
+    repeats = np.flatnonzero(np.diff(key[order]) == 0)
+    first, second = (frame.iloc[at].reset_index(drop=True) for at in (repeats, repeats + 1))
+    differs = (first != second) & ~(first.isna() & second.isna())
+    if len(conflicts := np.flatnonzero(differs.any(axis=1))):
+        examples = []
+        for at in conflicts[:3]:
+            column = differs.iloc[at].idxmax()
+            owner = f"{unique_by} {quoted(first[unique_by][at])} in " if unique_by in frame else ""
+            sides = [
+                f"{side[column][at]} ({files[file].name}, row {row})"
+                for side, (file, row) in zip((first, second), frame.index[repeats[at] :][:2], strict=True)
+            ]
+            examples.append(f"{owner}{first['year'][at]} has {fields[column].name} {' and '.join(sides)}")
+        what = f"{unique_by} and year" if unique_by in frame else "year"
+        raise PanelError(
+            f"{len(conflicts):,} row(s) repeat the {what} of another row with different values: "
+            f"{'; '.join(examples)}. Keep one row for each {what}, or check {fields[unique_by].setting}."
+        )
+    keep = np.ones(len(frame), bool)
+    keep[repeats + 1] = False
+    return (frame[keep] if len(repeats) else frame).reset_index(drop=True), len(repeats)

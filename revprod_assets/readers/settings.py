@@ -1,0 +1,164 @@
+"""The `[panel]` table of a config: where the data is, and how to read and prepare it."""
+
+import glob
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+Amount = Literal[
+    "revenue", "materials", "capital", "labor", "material_share", "quantity", "investment", "stock"
+]
+MissingCodes = tuple[float | str, ...]
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Limits(_Settings):
+    """The most that one file may hold. A larger one is refused before it is loaded."""
+
+    rows: int = Field(default=100_000_000, gt=0)
+    columns: int = Field(default=50_000, gt=0)
+    unpacked_gb: float = Field(default=50.0, gt=0)
+    compression_ratio: float = Field(default=200.0, gt=0)
+
+
+class FileSettings(_Settings):
+    """How to read a table. What is left unset is found from the file's content."""
+
+    path: Path | tuple[Path, ...]
+    sheet: str | None = None
+    table: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
+    decimal: Literal[".", ","] | None = None
+    header_row: int | None = Field(default=None, ge=1)
+    pad_short_rows: bool = False
+    value_labels: bool | None = None
+    year_format: str | None = Field(default=None, pattern=r"^(stata_date|excel_date|.*%[yY].*)$")
+    industry_width: int | None = Field(default=None, ge=1, le=20)
+    missing: MissingCodes = ()
+    missing_by_column: dict[str, MissingCodes] = {}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"{encoding!r} is no known encoding; try 'utf-8' or 'cp1252'") from None
+        return encoding
+
+    def patterns(self) -> tuple[Path, ...]:
+        return self.path if isinstance(self.path, tuple) else (self.path,)
+
+    def relative_to(self, folder: Path) -> Self:
+        """These settings with every path absolute, the relative ones taken from `folder`."""
+        paths = tuple((folder / path.expanduser()).absolute() for path in self.patterns())
+        nested = {name: part.relative_to(folder) for name, part in self if isinstance(part, FileSettings)}
+        return self.model_copy(update={"path": paths if isinstance(self.path, tuple) else paths[0], **nested})
+
+    def files(self) -> list[Path]:
+        """Every input file that exists now, those of nested tables included."""
+        own = [file for pattern in self.patterns() for file in matching(pattern)]
+        nested = [file for _, part in self if isinstance(part, FileSettings) for file in part.files()]
+        return list(dict.fromkeys(own + nested))
+
+
+def matching(pattern: Path) -> list[Path]:
+    """The files that a path names. Only `*` and `?` are wildcards: real folders have brackets."""
+    found = glob.glob(str(pattern).replace("[", "[[]"))  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    return sorted(path for path in map(Path, found) if path.is_file())
+
+
+class Columns(_Settings):
+    """The column of each role.
+
+    An `industry` or `material_share` left unset is read when the file has a column of that very name.
+    An empty name turns it off.
+    """
+
+    firm: str = Field(default="firm", min_length=1)
+    year: str = Field(default="year", min_length=1)
+    industry: str | None = None
+    revenue: str = Field(default="revenue", min_length=1)
+    materials: str = Field(default="materials", min_length=1)
+    capital: str = Field(default="capital", min_length=1)
+    labor: str = Field(default="labor", min_length=1)
+    material_share: str | None = None
+    quantity: str | None = None
+
+
+class LookupSettings(FileSettings):
+    """A second table, with a row for each industry and year, or for each year."""
+
+    industry: str | None = None
+    year: str = "year"
+
+
+class Deflators(LookupSettings):
+    """The column of the price index that deflates each amount."""
+
+    revenue: str | None = None
+    materials: str | None = None
+    capital: str | None = None
+
+
+class PriceIndex(LookupSettings):
+    """An output price index. `column` can be left out when the table has no other."""
+
+    column: str | None = None
+
+
+class Asset(_Settings):
+    """One type of capital: its columns in the panel and in the deflator table, and its yearly decay."""
+
+    investment: str = Field(min_length=1)
+    depreciation: float = Field(ge=0, lt=1)
+    stock: str | None = Field(default=None, min_length=1)
+    deflator: str | None = Field(default=None, min_length=1)
+
+
+class Capital(_Settings):
+    """Capital by perpetual inventory, in place of a capital column."""
+
+    assets: dict[str, Asset] = Field(min_length=1)
+    investment_lag: Literal[0, 1] = 1
+    max_gap: int = Field(default=0, ge=0)
+    growth: float = Field(default=0.0, ge=0, lt=1)
+
+
+class PanelSettings(FileSettings):
+    """The panel's files, its columns and its preparation."""
+
+    columns: Columns = Columns()
+    logs: bool | tuple[Amount, ...] | None = None
+    scale: dict[Amount, float] = {}
+    industry_digits: int | None = Field(default=None, ge=1)
+    deflators: Deflators | None = None
+    price_index: PriceIndex | None = None
+    capital: Capital | None = None
+    limits: Limits = Limits()
+
+    def in_logs(self, amount: str) -> bool:
+        return amount in self.logs if isinstance(self.logs, tuple) else bool(self.logs)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if any(factor <= 0 for factor in self.scale.values()):
+            raise ValueError("each factor in `scale` must be positive")
+        if self.capital and self.columns.capital != "capital":
+            raise ValueError("capital is both a column and built by [panel.capital]; keep one of the two")
+        assets = self.capital.assets if self.capital else {}
+        for name, asset in assets.items():
+            if asset.deflator and not self.deflators:
+                raise ValueError(f"the asset {name!r} names a deflator, but there is no [panel.deflators]")
+        if self.deflators:
+            indices = [self.deflators.revenue, self.deflators.materials, self.deflators.capital]
+            if not any(indices) and not any(asset.deflator for asset in assets.values()):
+                raise ValueError(
+                    "[panel.deflators] needs the index's column for revenue, materials or capital"
+                )
+        return self
