@@ -23,9 +23,7 @@ _TIDYING = (
 
 def _pattern(decimal: str) -> str:
     mark, group = f"[{decimal}]", f"[{_OTHER_MARK[decimal]} ]"
-    grouped = (
-        rf"[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"  # the latter as in India
-    )
+    grouped = rf"[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"  # the latter as in India
     return rf"[-+]?(({grouped})({mark}\d*)?|(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
 
 
@@ -58,8 +56,7 @@ class _Written:
         if self.words.any():
             raise column.refusal(
                 self.words,
-                "is not a number. Correct it or, if it stands for no value, "
-                f"add it to {request.key('missing')}.",
+                f"is not a number. Correct it or, if it stands for no value, add it to {request.key('missing')}.",
             )
         mark = request.settings.decimal or self._mark(elsewhere, assumed)
         if (bad := self.present & ~self.fits[mark]).any():
@@ -110,9 +107,7 @@ def read_amounts(
         if key in can_be_text and cells.words.any():
             result[key] = pd.Series(as_text(column), dtype="str").mask(cells.coded)
             if cells.words.sum() < cells.present.sum() / 2:
-                notes.append(
-                    str(column.refusal(cells.words, "is no number, so the column was read as text."))
-                )
+                notes.append(str(column.refusal(cells.words, "is no number, so the column was read as text.")))
         else:
             written[key] = cells
     proved = {mark for cells in written.values() for mark in cells.proved}
@@ -126,9 +121,7 @@ def read_amounts(
         for lost, cause in ((coded, "a code for missing"), (infinite, "an infinite value")):
             if lost.any():
                 name = quoted(cells.column.name)
-                notes.append(
-                    f"{cells.column.file}: {lost.sum():,} cells of {name} hold {cause} and count as missing."
-                )
+                notes.append(f"{cells.column.file}: {lost.sum():,} cells of {name} hold {cause} and count as missing.")
         # One bit pattern for NaN and one for zero, as the panel's hash decides what is computed again.
         result[key] = np.where(coded | ~np.isfinite(values), np.nan, values + 0.0)
     return {key: result[key] for key in columns}, notes

@@ -101,9 +101,7 @@ def as_text(column: Column) -> pa.Array:
     text = column.text()
     if column.cells.numbers is not None:
         text = pc.coalesce(text, spelled(column.cells.numbers))
-    codes = [
-        code if isinstance(code, str) else f"{Decimal(str(code)).normalize():f}" for code in own_codes(column)
-    ]
+    codes = [code if isinstance(code, str) else f"{Decimal(str(code)).normalize():f}" for code in own_codes(column)]
     return pc.if_else(pc.is_in(text, pa.array(codes, pa.large_string())), NO_TEXT, text) if codes else text
 
 

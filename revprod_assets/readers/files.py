@@ -132,6 +132,5 @@ def _refusing(path: Path, kind: str) -> Iterator[None]:
     except BaseException as error:
         cause = "".join(filter(str.isprintable, str(error).partition("\n")[0]))[:200] or type(error).__name__
         raise PanelError(
-            f"{path.name} cannot be read as {kind} ({cause}). It may be damaged or cut short: "
-            "copy or export it again."
+            f"{path.name} cannot be read as {kind} ({cause}). It may be damaged or cut short: copy or export it again."
         ) from error

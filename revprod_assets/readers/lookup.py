@@ -24,9 +24,7 @@ def read_indices(
     fields |= {key: Field(name, "amount", request.key(key)) for key, name in names.items()}
     records = read_records(request, fields, unique_by="industry")
     table, file = records.frame, find_files(request)[0].name
-    notes = records.notes + [
-        f"{file}: {rows:,} rows dropped ({cause})." for cause, rows in records.account[1:]
-    ]
+    notes = records.notes + [f"{file}: {rows:,} rows dropped ({cause})." for cause, rows in records.account[1:]]
     for key, name in names.items():
         if len(bad := table[table[key] <= 0]):
             raise PanelError(
@@ -59,9 +57,7 @@ def only_index(settings: LookupSettings, section: str, limits: Limits) -> str:
     table = open_table(find_files(request)[0], request)
     others = [name for name in table.names if name and not matches(keys, [name])]
     if len(others) != 1:
-        raise PanelError(
-            f"Set {request.key('column')} to the index in {table.label}: {listing(table.names)}."
-        )
+        raise PanelError(f"Set {request.key('column')} to the index in {table.label}: {listing(table.names)}.")
     return others[0]
 
 

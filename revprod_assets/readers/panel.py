@@ -43,9 +43,7 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = ()) -> Lo
     frame, notes = records.frame, list(records.notes)
     if "industry" not in frame:
         if settings.industry_digits:
-            raise PanelError(
-                "`industry_digits` is set, but no industry. Set `industry` under [panel.columns]."
-            )
+            raise PanelError("`industry_digits` is set, but no industry. Set `industry` under [panel.columns].")
         frame = frame.assign(industry="all")
     amounts = {key: (role, fields[key].name) for key, role in roles.items() if key in frame}
     frame, unit_notes = to_levels(frame, amounts, settings)
@@ -80,9 +78,7 @@ def _fields(settings: PanelSettings) -> dict[str, Field]:
     for name, asset in _assets(settings).items():
         for part, column in (("investment", asset.investment), ("stock", asset.stock)):
             if column:
-                fields[f"{part} of {name}"] = Field(
-                    column, "flow", f"`{part}` under [panel.capital.assets.{name}]"
-                )
+                fields[f"{part} of {name}"] = Field(column, "flow", f"`{part}` under [panel.capital.assets.{name}]")
     return fields
 
 

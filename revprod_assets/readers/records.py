@@ -105,9 +105,7 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
     distinct = sorted(set(places.values()))
     cells = dict(zip(distinct, table.load(distinct), strict=True))
     rows = table.first_row + np.arange(len(cells[distinct[0]]))
-    columns = {
-        key: Column(table.names[at], cells[at], rows, table.label, request) for key, at in places.items()
-    }
+    columns = {key: Column(table.names[at], cells[at], rows, table.label, request) for key, at in places.items()}
     del cells
 
     found: dict[str, pd.Series] = {}
@@ -120,9 +118,7 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
         found["year"] = pd.Series(keys.read_years(columns["year"], ignored))
     else:
         found["year"] = pd.Series(np.full(len(rows), float(named_years[0])))
-        notes.append(
-            f"{table.label} has no column of years, so its rows are of {named_years[0]}, by its name."
-        )
+        notes.append(f"{table.label} has no column of years, so its rows are of {named_years[0]}, by its name.")
 
     keep, account = _keyed_rows(found, columns)
     amounts, amount_notes = read_amounts(

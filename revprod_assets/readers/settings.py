@@ -6,9 +6,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-Amount = Literal[
-    "revenue", "materials", "capital", "labor", "material_share", "quantity", "investment", "stock"
-]
+Amount = Literal["revenue", "materials", "capital", "labor", "material_share", "quantity", "investment", "stock"]
 MissingCodes = tuple[float | str, ...]
 
 
@@ -158,7 +156,5 @@ class PanelSettings(FileSettings):
         if self.deflators:
             indices = [self.deflators.revenue, self.deflators.materials, self.deflators.capital]
             if not any(indices) and not any(asset.deflator for asset in assets.values()):
-                raise ValueError(
-                    "[panel.deflators] needs the index's column for revenue, materials or capital"
-                )
+                raise ValueError("[panel.deflators] needs the index's column for revenue, materials or capital")
         return self

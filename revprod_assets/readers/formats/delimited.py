@@ -131,12 +131,8 @@ def _parse_quickly(source: Source, layout: _Layout, columns: Sequence[int], rows
                 pyarrow.csv.ReadOptions(
                     column_names=names, skip_rows=layout.skipped, encoding=layout.encoding, use_threads=False
                 ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=layout.delimiter, ignore_empty_lines=False, newlines_in_values=True
-                ),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=kept, column_types=dict.fromkeys(kept, pa.large_string())
-                ),
+                pyarrow.csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False, newlines_in_values=True),
+                pyarrow.csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.large_string())),
             )
     except pa.ArrowInvalid:
         return None
