@@ -72,7 +72,12 @@ class Spec:
     revenue_bandwidth: float = _setting(
         1.0, "demand_shocks", _POSITIVE, "Step 1's bandwidth, as a multiple of the rule of thumb."
     )
-    control_basis: str = _setting("spline", "control_function", _one_of("spline"), "The sieve of step 2.")
+    control_basis: str = _setting(
+        "spline",
+        "control_function",
+        _one_of("spline", "share"),
+        "The sieve of step 2: splines in materials and u, or a cubic in materials and their share.",
+    )
     control_knots: int = _setting(
         1, "control_function", _whole(0, 6), "Interior knots of step 2's splines, in materials and in u."
     )
@@ -99,6 +104,11 @@ class Spec:
             if not rule.allows(value):
                 raise SpecError(f"The setting {setting.name} is {value!r}. Make it {rule.wanted}.")
             object.__setattr__(self, setting.name, rule.convert(value))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The panel's extra columns that the settings name."""
+        return ()
 
     def settings_of(self, *steps: Step) -> dict[str, Any]:
         """The settings that these steps are the first to read."""

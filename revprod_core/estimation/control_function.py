@@ -5,50 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from revprod_core.errors import EstimationError
+from revprod_core.estimation.control_sieves import SIEVES, ShareSieve, SplineSieve
+from revprod_core.estimation.demand_shocks import revenue_slope
 from revprod_core.estimation.profile_likelihood import ProfileLikelihood
-from revprod_core.numerics.arrays import Array, row_products, rule_of_thumb, whitener
+from revprod_core.numerics.arrays import Array, rule_of_thumb, whitener
 from revprod_core.numerics.newton import Convergence
-from revprod_core.numerics.splines import Spline
-from revprod_core.panel.sample import Sample
+from revprod_core.panel.sample import CrossSection, Sample
 from revprod_core.spec import Spec
-
-
-@dataclass(frozen=True, eq=False)
-class SplineSieve:
-    """The paper's sieve: products of B-splines in m and in u."""
-
-    in_materials: Spline
-    in_shock: Spline
-
-    @classmethod
-    def over(cls, materials: Array, shock: Array, spec: Spec) -> "SplineSieve":
-        return cls(*(Spline.at_quantiles(values, spec.control_knots) for values in (materials, shock)))
-
-    def values(self, materials: Array, shock: Array) -> Array:
-        return row_products(self.in_materials.values(materials), self.in_shock.values(shock))
-
-    def slopes(self, materials: Array, shock: Array) -> Array:
-        """The derivatives in m, at fixed u."""
-        return row_products(self.in_materials.slopes(materials), self.in_shock.values(shock))
 
 
 @dataclass(frozen=True, eq=False)
 class ControlFunction:
     """λ, θk, θl and ρ, at the scale that gives the TFP innovation a variance of 1. Step 3 sets the true one."""
 
-    sieve: SplineSieve
+    sieve: SplineSieve | ShareSieve
     coefficients: Array
     theta_k: float
     theta_l: float
     rho: float
     search: Convergence
 
-    def value(self, materials: Array, shock: Array) -> Array:
-        return self.sieve.values(materials, shock) @ self.coefficients
+    def value(self, section: CrossSection, shock: Array) -> Array:
+        return self.sieve.values(section, shock) @ self.coefficients
 
-    def slope(self, materials: Array, shock: Array) -> Array:
-        """∂λ/∂m."""
-        return self.sieve.slopes(materials, shock) @ self.coefficients
+    def slope(self, section: CrossSection, shock: Array, revenue_slope: Array) -> Array:
+        """∂λ/∂m at fixed u, given ∂φ/∂m."""
+        return self.sieve.slopes(section, shock, lambda: revenue_slope) @ self.coefficients
 
 
 def estimate_control_function(sample: Sample, shocks: Array, spec: Spec) -> ControlFunction:
@@ -56,16 +38,16 @@ def estimate_control_function(sample: Sample, shocks: Array, spec: Spec) -> Cont
 
     `shocks` holds u in t and t-1. λₜ₋₁ has free coefficients, so ρ is identified by lagged capital and labor.
     """
-    now, before = ((sample.materials[:, lag], shocks[:, lag]) for lag in (0, 1))
+    now, before = ((sample.at(lag), shocks[:, lag]) for lag in (0, 1))
     states, lagged_states = (np.column_stack([sample.capital[:, lag], sample.labor[:, lag]]) for lag in (0, 1))
     _require_variation(states, lagged_states)
-    sieve = SplineSieve.over(*now, spec)
+    sieve = SIEVES[spec.control_basis].over(*now, spec)
     found = ProfileLikelihood(
         sieve.values(*now),
-        sieve.slopes(*now),
+        sieve.slopes(*now, lambda: revenue_slope(*now, spec)),
         states,
         lagged_states,
-        controls=SplineSieve.over(*before, spec).values(*before),
+        controls=SIEVES[spec.control_basis].over(*before, spec).values(*before),
         bandwidth=spec.control_bandwidth * rule_of_thumb(1.0, len(sample)),
     ).maximize()
     theta_k, theta_l = map(float, found.theta)

@@ -6,11 +6,11 @@ import numpy as np
 
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.quantile_gmm import POWERS, QuantileGmm
-from revprod_core.numerics.arrays import Array, orthonormal_span, rule_of_thumb, whitener
+from revprod_core.numerics.arrays import Array, orthonormal_span, row_products, rule_of_thumb, whitener
 from revprod_core.numerics.newton import Convergence, minimize
 from revprod_core.numerics.roots import increasing_root
 from revprod_core.numerics.splines import Spline
-from revprod_core.panel.sample import INSTRUMENT_LAG, Sample
+from revprod_core.panel.sample import INSTRUMENT_LAG, CrossSection, Sample
 from revprod_core.spec import Spec
 
 # φ is held to rise at least this fast, as a part of the slopes of the line that the search starts from.
@@ -55,21 +55,51 @@ class DemandShocks:
     previous: RevenueFunction
 
     def of(self, sample: Sample) -> Array:
-        """Each firm's u: this year's in column 0, last year's in column 1."""
+        """Each firm's u: this year's in column 0, and last year's in column 1 if the sample has that year."""
         return np.column_stack(
             [
                 function.invert(sample.materials[:, lag], sample.revenue[:, lag])
-                for lag, function in enumerate((self.current, self.previous))
+                for lag, function in enumerate((self.current, self.previous)[: sample.years])
             ]
         )
 
 
 def estimate_demand_shocks(sample: Sample, spec: Spec) -> DemandShocks:
     """Estimate φ for t and t-1, each with materials two years earlier as its instrument."""
-    return DemandShocks(*(_fit_year(sample, lag, spec) for lag in (0, 1)))
+    return DemandShocks(*(revenue_problem(sample, lag, spec).solve() for lag in (0, 1)))
 
 
-def _fit_year(sample: Sample, lag: int, spec: Spec) -> RevenueFunction:
+@dataclass(frozen=True, eq=False)
+class RevenueProblem:
+    """Step 1 for one year, ready to solve. `objective` is J, of parameters a with C = offset + layout·a."""
+
+    spline: Spline
+    features: Array
+    instruments: Array
+    objective: QuantileGmm
+    bandwidth: float
+    offset: Array
+    layout: Array
+    start: Array
+    spread: float
+
+    def solve(self) -> RevenueFunction:
+        in_materials, in_shock = _slopes_on_grid(self.spline)
+        constraints, offset = np.vstack([in_materials, in_shock]), self.offset.ravel()
+        least = _MIN_SLOPE * np.concatenate([in_materials @ offset, [self.spread] * len(in_shock)])
+        found, search = minimize(
+            self.objective,
+            self.start,
+            constraints @ self.layout,
+            least - constraints @ offset,
+            damping=_DAMPING_PER_FIRM * len(self.features),
+        )
+        coefficients = self.offset + (self.layout @ found).reshape(self.offset.shape)
+        return RevenueFunction(self.spline, coefficients, self.bandwidth, search)
+
+
+def revenue_problem(sample: Sample, lag: int, spec: Spec) -> RevenueProblem:
+    """The features, instruments and GMM objective of step 1, `lag` years before the cell's year."""
     revenue, materials = sample.revenue[:, lag], sample.materials[:, lag]
     earlier = sample.materials[:, lag + INSTRUMENT_LAG]
     if min(np.ptp(materials), np.ptp(earlier)) == 0:
@@ -97,17 +127,18 @@ def _fit_year(sample: Sample, lag: int, spec: Spec) -> RevenueFunction:
     offset[:, 0] = np.linalg.lstsq(features, line)[0]
 
     start = np.tile(_rising_cubic(residuals, tau_powers), spline.size)
-    in_materials, in_shock = _slopes_on_grid(spline)
-    constraints = np.vstack([in_materials, in_shock])
-    least = _MIN_SLOPE * np.concatenate([in_materials @ offset.ravel(), [residuals.std()] * len(in_shock)])
-    found, search = minimize(
-        QuantileGmm(residuals, features, instruments, layout, spec.quantiles, bandwidth),
-        np.linalg.lstsq(metric @ layout, metric @ start)[0],
-        constraints @ layout,
-        least - constraints @ offset.ravel(),
-        damping=_DAMPING_PER_FIRM * len(sample),
-    )
-    return RevenueFunction(spline, offset + (layout @ found).reshape(offset.shape), bandwidth, search)
+    start = np.linalg.lstsq(metric @ layout, metric @ start)[0]
+    objective = QuantileGmm(residuals, features, instruments, layout, spec.quantiles, bandwidth)
+    return RevenueProblem(spline, features, instruments, objective, bandwidth, offset, layout, start, residuals.std())
+
+
+def revenue_slope(section: CrossSection, shock: Array, spec: Spec) -> Array:
+    """∂φ/∂m from the shocks alone: r = φ(m, u) holds exactly for 0 < u < 1, so least squares gives φ back."""
+    spline = Spline.at_quantiles(section.materials, spec.revenue_knots)
+    layout, powers, inside = _layout(spline.size), shock[:, None] ** POWERS, (shock > 0) & (shock < 1)
+    terms = row_products(spline.values(section.materials), powers) @ layout
+    coefficients = layout @ np.linalg.lstsq(terms[inside], section.revenue[inside])[0]
+    return row_products(spline.slopes(section.materials), powers) @ coefficients
 
 
 def _starting_line(revenue: Array, materials: Array, instruments: Array) -> Array:

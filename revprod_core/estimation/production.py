@@ -49,7 +49,8 @@ def estimate_production(
 ) -> ProductionFunction:
     """θm is the median of λ_m·s/(φ_m - s); then all three are scaled to sum to `returns_to_scale`."""
     materials, share, shock = sample.materials[:, 0], sample.material_share[:, 0], shocks[:, 0]
-    by_firm = control.slope(materials, shock) * share / (step_1.current.slope(materials, shock) - share)
+    revenue_slope = step_1.current.slope(materials, shock)
+    by_firm = control.slope(sample.at(0), shock, revenue_slope) * share / (revenue_slope - share)
     theta_m = float(np.median(by_firm))
     scale = (theta_m + control.theta_k + control.theta_l) / spec.returns_to_scale
     if not (theta_m > 0 and scale > 0):
@@ -60,14 +61,14 @@ def estimate_production(
         )
     theta_m, theta_k, theta_l = (float(each / scale) for each in (theta_m, control.theta_k, control.theta_l))
     fixed_inputs = theta_k * sample.capital[:, 0] + theta_l * sample.labor[:, 0]
-    location = np.mean(control.value(materials, shock) - scale * fixed_inputs)
+    location = np.mean(control.value(sample.at(0), shock) - scale * fixed_inputs)
     return ProductionFunction(theta_m, theta_k, theta_l, control.rho, float(scale), float(location))
 
 
 def recover_firms(sample: Sample, shocks: Array, control: ControlFunction, production: ProductionFunction) -> Firms:
     """μ = θm/s, and y = θm·m + λ at the true scale."""
     materials, share, shock = sample.materials[:, 0], sample.material_share[:, 0], shocks[:, 0]
-    capacity = (control.value(materials, shock) - production.location) / production.scale
+    capacity = (control.value(sample.at(0), shock) - production.location) / production.scale
     return Firms(
         demand_shock=shock,
         tfp=capacity - production.theta_k * sample.capital[:, 0] - production.theta_l * sample.labor[:, 0],

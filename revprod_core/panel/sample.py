@@ -22,6 +22,17 @@ INCOMPLETE = "firm lacks a usable row in another year of the window"
 
 
 @dataclass(frozen=True, eq=False)
+class CrossSection(Rows):
+    """One year of a sample."""
+
+    revenue: Array
+    materials: Array
+    capital: Array
+    labor: Array
+    material_share: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Sample(Rows):
     """A cell as arrays: a row a firm, and column j for j years back. All but the share are in logs."""
 
@@ -42,6 +53,13 @@ class Sample(Rows):
         sample = cls(np.asarray(firms), material_share=rows["material_share"].to_numpy()[order], **logs)
         # Ordered by their data, so that neither the ids nor the order of rows can reach a sum or a draw.
         return sample.take(np.lexsort(np.hstack(list(logs.values())).T[::-1]))
+
+    @property
+    def years(self) -> int:
+        return self.revenue.shape[1]
+
+    def at(self, lag: int) -> CrossSection:
+        return CrossSection(**{name: getattr(self, name)[:, lag] for name in (*LEVELS, "material_share")})
 
 
 @dataclass(frozen=True, eq=False)
