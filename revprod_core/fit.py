@@ -3,12 +3,14 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from revprod_core.demand import estimate_demand
+from revprod_core.demand.by_firm import demand_by_firm
 from revprod_core.demand.system import DemandSystem, in_market
-from revprod_core.errors import EstimationError, RevprodWarning
+from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.estimation.production import Firms, production_params
 from revprod_core.estimation.supply import Supply, estimate_supply
 from revprod_core.inference.diagnostics import diagnose
@@ -16,7 +18,9 @@ from revprod_core.panel.sample import Sample, Selection, select_cell
 from revprod_core.parallel import one_thread
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import TERMS
-from revprod_core.welfare.counterfactual import Welfare, estimated_market, marginal_cost_pricing
+from revprod_core.welfare.counterfactual import Counterfactual, by_firm, estimated_market, run_scenario
+from revprod_core.welfare.measures import Welfare, marginal_cost_pricing
+from revprod_core.welfare.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ def complete_model(sample: Sample, supply: Supply, spec: Spec) -> Model:
     firms, demand = supply.firms(sample), None
     try:
         demand = estimate_demand(firms, spec)
-        welfare = marginal_cost_pricing(estimated_market(firms, supply.production, demand))
+        welfare = marginal_cost_pricing(estimated_market(firms, supply.production, demand, spec))
     except EstimationError as error:
         return Model(supply, firms, demand, None, str(error))
     return Model(supply, firms, demand, welfare, None)
@@ -69,9 +73,37 @@ class Fit:
     @cached_property
     def firms(self) -> pd.DataFrame:
         """By firm: demand_shock, tfp, markup, output and price. TFP, output and price are in logs."""
-        firms = pd.DataFrame(self.model.firms.columns(), index=pd.Index(self.sample.firm, name="firm"))
-        mixed_ids = firms.index.inferred_type.startswith("mixed")
-        return firms.sort_index(key=(lambda ids: ids.astype(str)) if mixed_ids else None)
+        return by_firm(self.model.firms.columns(), self.sample.firm)
+
+    @cached_property
+    def demand_firms(self) -> pd.DataFrame:
+        """By firm: demand_elasticity, pass_through, log_revenue, fitted_log_revenue and shock_rank.
+
+        What step 4 gives is missing for a firm whose markup is 1 or less.
+        """
+        return by_firm(demand_by_firm(self.model.firms, self._demand(), self.spec), self.sample.firm)
+
+    def counterfactual(self, scenario: Scenario | None = None, /, **changes: Any) -> Counterfactual:
+        """The market under a `Scenario`, given whole or by its keywords, against the market as estimated.
+
+        >>> from revprod_core import simulate
+        >>> fit = estimate(simulate(firms=600, years=5, seed=0))
+        >>> print(f"{fit.counterfactual(tax=0.1).params.cv:.2f}")
+        11.11
+        """
+        if not isinstance(scenario, Scenario | None):
+            raise SpecError(f"{scenario!r} is not a Scenario. Name each change, as in counterfactual(tax=0.1).")
+        scenario = Scenario.from_settings((scenario.settings() if scenario else {}) | changes)
+        model = self.model
+        result = run_scenario(self.sample, model.firms, model.supply.production, self._demand(), self.spec, scenario)
+        for message in result.warnings:
+            warnings.warn(message, RevprodWarning, stacklevel=2)
+        return result
+
+    def _demand(self) -> DemandSystem:
+        if self.model.demand is None:
+            raise EstimationError(f"This estimate has no demand system. {self.model.reason}")
+        return self.model.demand
 
     @property
     def dropped(self) -> pd.DataFrame:

@@ -22,5 +22,18 @@ WELFARE_TERMS = {
 }
 TERMS = PRODUCTION_TERMS | DEMAND_TERMS | WELFARE_TERMS
 
+SCENARIO_TERMS = WELFARE_TERMS | {
+    "tax_receipts": "Taxes less subsidies, in percent of revenue.",
+    "utility_change": "Change in the utility that consumers get from the industry's goods, in percent.",
+    "spending_change": "Change in consumers' spending on the industry, in percent.",
+    "price_index_change": "Change in the ideal price index, in percent: CV with the scenario's prices held fixed.",
+    "surplus_change": "Change in profits, plus receipts, less the change in the price index, in percent of revenue.",
+    "overall_from_level": "Under marginal-cost pricing, the part of overall that is due to the level of markups.",
+    "overall_from_dispersion": "Under marginal-cost pricing, the part of overall that a common markup would bring.",
+    "n_outside_data": "Firms that move along a part of their demand curve beyond all observed outputs.",
+    "n_shocks_clipped": "Firms whose demand shock was stopped at the lowest or highest in the market.",
+    "n_unmatched_ids": "Ids in the scenario that match no firm in the market.",
+}
+
 # These count firms: they have no standard error.
-COUNTS = ("n", "n_demand")
+COUNTS = ("n", "n_demand", "n_outside_data", "n_shocks_clipped", "n_unmatched_ids")

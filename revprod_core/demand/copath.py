@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from revprod_core.demand.system import moved_in_rank
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks
+from revprod_core.numerics.quadrature import integrate
 from revprod_core.numerics.search import grid_minimum
 from revprod_core.spec import Spec
 
@@ -27,11 +29,14 @@ class CopathCurves:
     epsilon: Array
 
     def log_share(self, output: Array) -> Array:
-        return self.delta - _bend(self.c - output, 1 + self.epsilon, self.beta)
+        return self.delta - _bend(self.c - output, 1 + self.epsilon, self.epsilon, self.beta)
 
     def elasticity(self, output: Array) -> tuple[Array, Array]:
         inverse_markup = 1 / (1 + self.epsilon * np.exp(self.beta * (output - self.c)))
         return inverse_markup, self.beta * (inverse_markup - 1)
+
+    def area(self, start: Array, end: Array) -> Array:
+        return integrate(lambda output: np.exp(self.log_share(output)), start, end)
 
 
 @dataclass(frozen=True)
@@ -43,9 +48,14 @@ class Copath:
     def params(self) -> dict[str, float]:
         return {"beta": self.beta, "gamma": self.beta * self.c + 0.0, "c": self.c, "delta": self.delta}
 
-    def curves(self, firms: Firms) -> CopathCurves:
-        epsilon = (firms.markup - 1) * np.exp(self.beta * (self.c - firms.output))
-        return CopathCurves(self.beta, self.c, self.delta, epsilon)
+    def curves(self, firms: Firms, shock_change: Array | float = 0.0) -> CopathCurves:
+        return CopathCurves(self.beta, self.c, self.delta, moved_in_rank(self._epsilon(firms), shock_change))
+
+    def shock_ranks(self, firms: Firms) -> Array:
+        return uniform_ranks(self._epsilon(firms))
+
+    def _epsilon(self, firms: Firms) -> Array:
+        return (firms.markup - 1) * np.exp(self.beta * (self.c - firms.output))
 
 
 class CopathObjective:
@@ -59,7 +69,8 @@ class CopathObjective:
         self._center = float(firms.output.mean())
         self._output, self._markup, self._shock = firms.output - self._center, firms.markup, firms.demand_shock
         self._log_share = firms.revenue - log_sum_exp(firms.revenue)
-        self._log_margin = np.log(firms.markup - 1)
+        self._margin = firms.markup - 1
+        self._log_margin = np.log(self._margin)
         self._limits = self._output.min() - _REACH_OF_C, self._output.max() + _REACH_OF_C
         self._best_c: dict[float, float] = {}
 
@@ -91,7 +102,7 @@ class CopathObjective:
     def _expand(self, beta: float, c: float) -> tuple[float, float, float, float]:
         """The sum of squares and δ at c; Newton's step in c, and the fall that it promises."""
         relative = self._output - c
-        bend = _bend(relative, self._markup, beta)
+        bend = _bend(relative, self._markup, self._margin, beta)
         delta = -log_sum_exp(bend)
         shares, residuals = np.exp(bend + delta), self._log_share - bend - delta
         slope = np.exp(beta * (relative - bend)) / self._markup
@@ -109,12 +120,12 @@ def estimate_copath(firms: Firms, spec: Spec) -> Copath:
     return objective.system(grid_minimum(objective, spec.max_beta * np.linspace(0, 1, _GRID_POINTS) ** 2))
 
 
-def _bend(relative: Array, markup: Array, beta: float) -> Array:
-    """(1/β)·ln(1 + (exp(β·x) - 1)/μ), which is x/μ at β = 0."""
+def _bend(relative: Array, markup: Array, margin: Array, beta: float) -> Array:
+    """(1/β)·ln(1 + (exp(β·x) - 1)/μ), which is x/μ at β = 0. `margin` is μ - 1, with all its digits."""
     if beta < 1e-100:
         return relative / markup
     ratio = np.expm1(beta * relative) / markup
     if ratio.min() > -0.99:
         return np.log1p(ratio) / beta
     # 1 + ratio would lose its digits to cancellation.
-    return np.log((markup - 1 + np.exp(beta * relative)) / markup) / beta
+    return np.log((margin + np.exp(beta * relative)) / markup) / beta

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from revprod_core.errors import SampleTooSmallError
 from revprod_core.estimation.production import Firms
-from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.arrays import Array, uniform_ranks
 
 MIN_DEMAND_FIRMS = 30
 
@@ -20,14 +20,20 @@ class DemandCurves(Protocol):
     def elasticity(self, output: Array) -> tuple[Array, Array]:
         """𝔰ᵢ'(x), which is one over the markup that the firm would choose, and the derivative of its log."""
 
+    def area(self, start: Array, end: Array) -> Array:
+        """∫ exp 𝔰ᵢ(x) dx, of which utility is made."""
+
 
 class DemandSystem(Protocol):
     """An estimated demand system: a frozen dataclass that can be stored."""
 
     def params(self) -> dict[str, float]: ...
 
-    def curves(self, firms: Firms) -> DemandCurves:
-        """The curves of the firms that it was estimated on."""
+    def curves(self, firms: Firms, shock_change: Array | float = 0.0) -> DemandCurves:
+        """The curves of the firms that it was estimated on, with the ranks of their shocks moved by this much."""
+
+    def shock_ranks(self, firms: Firms) -> Array:
+        """The rank, from 0 to 1, of the shock that tells these firms' curves apart."""
 
 
 def in_market(firms: Firms) -> NDArray[np.bool_]:
@@ -44,3 +50,11 @@ def market_firms(firms: Firms) -> Firms:
             "Use a larger cell, or check returns_to_scale, which scales every markup."
         )
     return market
+
+
+def moved_in_rank(shocks: Array, change: Array | float) -> Array:
+    """The shocks found `change` further up their own distribution, and no further than its ends."""
+    if not np.any(change):
+        return shocks
+    ranks = uniform_ranks(shocks)
+    return np.interp(ranks + change, np.sort(ranks), np.sort(shocks))

@@ -8,8 +8,9 @@ import pandas as pd
 from revprod_core.demand.copath import CopathCurves
 from revprod_core.errors import SpecError
 from revprod_core.numerics.arrays import Array
-from revprod_core.welfare.counterfactual import marginal_cost_pricing
-from revprod_core.welfare.equilibrium import Market, solve_market
+from revprod_core.welfare.costs import CobbDouglasCosts
+from revprod_core.welfare.equilibrium import solve_baseline
+from revprod_core.welfare.measures import marginal_cost_pricing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,12 +83,12 @@ def _market_year(design: Design, capital: Array, labor: Array, tfp: Array, epsil
     materials = np.full(len(tfp), design.log_income - np.log(600) + np.log(design.theta_m))
     guess = capacity + design.theta_m * materials
     demand = CopathCurves(design.beta, float(guess.mean()), design.delta - size, epsilon)
-    market = Market(demand, design.log_income + size, design.theta_m, guess, materials)
-    solution = solve_market(market)
-    revenue = market.log_income + demand.log_share(solution.relative_output)
+    costs = CobbDouglasCosts(design.theta_m, guess, materials)
+    solution = solve_baseline(demand, costs, design.log_income + size, guess)
+    revenue = solution.log_revenue
     return {
         "revenue": np.exp(revenue),
-        "materials": np.exp(market.log_cost_at(solution.output)),
+        "materials": np.exp(costs.log_cost(solution.output)),
         "capital": np.exp(capital),
         "labor": np.exp(labor),
         "true_tfp": tfp,
@@ -97,7 +98,7 @@ def _market_year(design: Design, capital: Array, labor: Array, tfp: Array, epsil
         "true_price": revenue - solution.output,
         "true_c": demand.c + solution.index,
         "true_delta": demand.delta,
-        **{f"true_{name}": value for name, value in marginal_cost_pricing(market).params().items()},
+        **{f"true_{name}": value for name, value in marginal_cost_pricing(solution).params().items()},
     }
 
 

@@ -1,48 +1,187 @@
-"""The welfare cost of market power: from the estimated market to marginal-cost pricing."""
+"""From the estimated market to a scenario, and what that does to consumers, firms and the state."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from revprod_core.demand.system import DemandCurves, DemandSystem, market_firms
+from revprod_core.demand.system import DemandSystem, in_market, market_firms
+from revprod_core.errors import EquilibriumError
 from revprod_core.estimation.production import Firms, ProductionFunction
-from revprod_core.numerics.arrays import log_sum_exp
-from revprod_core.welfare.equilibrium import Equilibrium, Market, solve_market
+from revprod_core.numerics.arrays import Array, log_sum_exp
+from revprod_core.panel.sample import Sample
+from revprod_core.spec import Spec
+from revprod_core.terms import SCENARIO_TERMS
+from revprod_core.welfare import measures
+from revprod_core.welfare.costs import ShiftedCosts, estimated_costs
+from revprod_core.welfare.equilibrium import Equilibrium, Market, solve_baseline, solve_change
+from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario, id_text
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-
-
-@dataclass(frozen=True)
-class Welfare:
-    """In percent of the market's revenue. A negative CV is a gain to consumers; overall is ΔΠ - CV."""
-
-    cv: float
-    profit_change: float
-    overall: float
-
-    def params(self) -> dict[str, float]:
-        return asdict(self)
+# A smaller change, in percent or in logs, is the solver's rounding.
+_NO_CHANGE = 1e-9
 
 
-def estimated_market(firms: Firms, production: ProductionFunction, demand: DemandSystem) -> Market:
-    """Each firm keeps its own price of materials, so that its observed cost is s times its revenue."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Counterfactual:
+    """A scenario's results. `params` has the terms of `SCENARIO_TERMS`, missing where they do not apply."""
+
+    scenario: Scenario
+    params: pd.Series
+    before: Equilibrium
+    after: Equilibrium
+    ids: NDArray
+    outside_data: NDArray[np.bool_]
+
+    @cached_property
+    def firms(self) -> pd.DataFrame:
+        """By firm of the market: output, price (both in logs), markup, revenue and profit, before and after.
+
+        `desired_markup` is what the firm would charge at its new output if it were free to.
+        """
+        before, after = _outcomes(self.before), _outcomes(self.after)
+        columns: dict[str, NDArray] = {}
+        for name in before:
+            columns |= {f"{name}_before": before[name], f"{name}_after": after[name]}
+        columns["desired_markup"] = 1 / self.after.market.demand.curves.elasticity(self.after.relative_output)[0]
+        return by_firm(columns | {"tax_paid": self.after.taxes, "outside_data": self.outside_data}, self.ids)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Where the scenario could not be applied as it was written."""
+        found = []
+        if unmatched := int(self.params["n_unmatched_ids"]):
+            found.append(
+                f"{unmatched} of the scenario's {len(self.scenario.ids())} firm ids match no firm in the market, "
+                "which has the sample's firms with a markup above 1. Compare them with the index of `firms`."
+            )
+        if clipped := int(self.params["n_shocks_clipped"]):
+            found.append(
+                f"The demand shocks of {clipped} firms were stopped at the lowest or highest in the market. "
+                "Give those firms a smaller demand_shock_change to avoid that."
+            )
+        return found
+
+    def __repr__(self) -> str:
+        given = self.params.dropna()
+        return "\n".join(f"{term:<24}{value:>10.4g}  {SCENARIO_TERMS[term]}" for term, value in given.items())
+
+
+def estimated_market(firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec) -> Equilibrium:
+    """The equilibrium at the estimates, from which every scenario starts."""
     firms = market_firms(firms)
-    log_cost = np.log(firms.material_share) + firms.revenue
-    return Market(demand.curves(firms), log_sum_exp(firms.revenue), production.theta_m, firms.output, log_cost)
+    costs = estimated_costs(firms, production)
+    return solve_baseline(demand.curves(firms), costs, log_sum_exp(firms.revenue), firms.output, spec.aggregator)
 
 
-def marginal_cost_pricing(market: Market) -> Welfare:
-    """With Cobb-Douglas, utility rises with income to the power θm, so CV = exp(-ΔlnU/θm) - 1."""
-    before, after = solve_market(market), solve_market(market, marginal_cost_pricing=True)
-    cv = 100 * np.expm1(-utility_change(market.demand, before, after) / market.theta_m)
-    costs = [np.exp(market.log_cost_at(each.output) - market.log_income).sum() for each in (before, after)]
-    profit_change = 100 * (costs[0] - costs[1])
-    return Welfare(float(cv), float(profit_change), float(profit_change - cv))
+def run_scenario(
+    sample: Sample, firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec, scenario: Scenario
+) -> Counterfactual:
+    """Solve the market before and after. `firms` has the rows of `sample`, whose ids may repeat."""
+    before = estimated_market(firms, production, demand, spec)
+    ids, firms = sample.firm[in_market(firms)], market_firms(firms)
+    named = scenario.ids()
+    texts = [id_text(firm) for firm in ids] if named else [""] * len(ids)
+    shock_change = scenario.by_firm("demand_shock_change", texts)
+    same_preferences = not np.any(shock_change)
+
+    with np.errstate(all="ignore"):
+        preferences = before.market.demand
+        if not same_preferences:
+            preferences = preferences.with_curves(demand.curves(firms, shock_change))
+        growth = (np.log1p(scenario.by_firm(name, texts)) for name in ("material_price_change", "tfp_change"))
+        market = Market(
+            preferences,
+            ShiftedCosts(before.market.costs, *growth),
+            tax=scenario.by_firm("tax", texts),
+            material_tax=scenario.by_firm("material_tax", texts),
+            markup_cap=1.0 if scenario.marginal_cost_pricing else scenario.by_firm("markup_cap", texts, np.inf),
+        )
+        after = _solve_income(before, market, scenario)
+        found = _money(before, after) | (_welfare(before, after, scenario) if same_preferences else {})
+    if not np.isfinite(list(found.values())).all():
+        raise EquilibriumError("The scenario takes the market beyond what can be computed. Try a smaller change.")
+
+    outside = _outside_data(firms.output, before.relative_output, after.relative_output)
+    found = {term: 0.0 if abs(value) < _NO_CHANGE else value for term, value in found.items()}
+    found["n_outside_data"] = int(outside.sum())
+    found["n_shocks_clipped"] = 0 if same_preferences else _clipped(demand.shock_ranks(firms), shock_change)
+    found["n_unmatched_ids"] = len(named.difference(texts))
+    params = pd.Series(dict.fromkeys(SCENARIO_TERMS, np.nan) | found, dtype=float, name="estimate")
+    return Counterfactual(scenario, params.rename_axis("term"), before, after, ids, outside)
 
 
-def utility_change(demand: DemandCurves, before: Equilibrium, after: Equilibrium) -> float:
-    """ΔlnU = Δq + Σᵢ ∫ exp 𝔰ᵢ(x) dx between the two relative outputs, by Gauss-Legendre quadrature."""
-    half = (after.relative_output - before.relative_output) / 2
-    middle = before.relative_output + half
-    areas = [half @ np.exp(demand.log_share(middle + node * half)) for node in _NODES]
-    return after.index - before.index + float(_WEIGHTS @ areas)
+def by_firm(columns: dict[str, NDArray], ids: NDArray) -> pd.DataFrame:
+    """A frame in the order of the ids, or of their text if they are of several types."""
+    frame = pd.DataFrame(columns, index=pd.Index(ids, name="firm"))
+    mixed_ids = frame.index.inferred_type.startswith("mixed")
+    return frame.sort_index(key=(lambda ids: ids.astype(str)) if mixed_ids else None)
+
+
+def _solve_income(before: Equilibrium, market: Market, scenario: Scenario) -> Equilibrium:
+    """Spending is E = E₀·(1 + income_change) + spend_profits·(Π - Π₀) + spend_receipts·T."""
+    log_income = before.log_income + float(np.log1p(scenario.income_change))
+    after = solve_change(before, market, log_income)
+    if not (scenario.spend_profits or scenario.spend_receipts):
+        return after
+    outside_income = np.exp(log_income) - scenario.spend_profits * before.profit.sum()
+
+    def gap(trial: Equilibrium) -> float:
+        returned = scenario.spend_profits * trial.profit.sum() + scenario.spend_receipts * trial.taxes.sum()
+        leaving = np.exp(trial.log_income) - returned
+        if leaving <= 0:
+            raise EquilibriumError(
+                "The scenario has no equilibrium: each unit of money spent comes back as a unit or more of income, "
+                "so spending grows without end. Lower the subsidy, or set spend_receipts = spend_profits so that "
+                "consumers pay for it."
+            )
+        return float(np.log(leaving / outside_income))
+
+    if outside_income <= 0:
+        raise EquilibriumError(
+            "The scenario has no equilibrium: income_change takes away all the income that does not come from "
+            "profits, so spending falls to nothing. Make the fall in income, or spend_profits, smaller."
+        )
+    return after.rescaled(gap)
+
+
+def _money(before: Equilibrium, after: Equilibrium) -> dict[str, float]:
+    return {
+        "profit_change": measures.profit_change(before, after),
+        "tax_receipts": measures.tax_receipts(before, after),
+        "spending_change": measures.percent_change(after.log_income - before.log_income),
+    }
+
+
+def _welfare(before: Equilibrium, after: Equilibrium, scenario: Scenario) -> dict[str, float]:
+    """The terms that compare utilities."""
+    welfare, prices = measures.welfare_change(before, after), measures.price_index_change(before, after)
+    found = welfare.params() | {
+        "utility_change": measures.percent_change(after.log_utility - before.log_utility),
+        "price_index_change": prices,
+        "surplus_change": welfare.profit_change + measures.tax_receipts(before, after) - prices,
+    }
+    if scenario == MARGINAL_COST_PRICING:
+        dispersion = measures.dispersion_cost(before, after)
+        found |= {"overall_from_level": welfare.overall - dispersion, "overall_from_dispersion": dispersion}
+    return found
+
+
+def _outside_data(observed: Array, start: Array, end: Array) -> NDArray[np.bool_]:
+    low, high = observed.min() - _NO_CHANGE, observed.max() + _NO_CHANGE
+    return (np.abs(end - start) > _NO_CHANGE) & ((np.minimum(start, end) < low) | (np.maximum(start, end) > high))
+
+
+def _clipped(ranks: Array, change: Array | float) -> int:
+    return int(((ranks + change < ranks.min()) | (ranks + change > ranks.max())).sum())
+
+
+def _outcomes(equilibrium: Equilibrium) -> dict[str, Array]:
+    return {
+        "output": equilibrium.output,
+        "price": equilibrium.log_revenue - equilibrium.output,
+        "markup": equilibrium.markup,
+        "revenue": np.exp(equilibrium.log_revenue),
+        "profit": equilibrium.profit,
+    }

@@ -1,6 +1,12 @@
-"""The equilibrium of a market: one root a firm, inside one root for the quantity index."""
+"""The equilibrium of a market: one root a firm, inside one root for the quantity index.
 
-from dataclasses import dataclass
+Firm i at the point x of its curve has log output x + q and log revenue `level` + 𝔰ᵢ(x). Each level gives one
+equilibrium, and `Equilibrium.rescaled` finds the level that gives a wanted income, utility or cost.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,69 +14,155 @@ from revprod_core.demand.system import DemandCurves
 from revprod_core.errors import EquilibriumError
 from revprod_core.numerics.arrays import Array, log_sum_exp
 from revprod_core.numerics.roots import increasing_root
+from revprod_core.welfare.aggregators import AGGREGATORS, Aggregator, Hsa
+from revprod_core.welfare.costs import Costs
+
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Demand, income and costs. Firm i's log cost of materials is log_cost + (y - output)/θm."""
+    """Preferences, costs and policy. `tax` is a part of revenue, and `material_tax` is added to the cost."""
 
-    demand: DemandCurves
-    log_income: float
-    theta_m: float
-    output: Array
-    log_cost: Array
+    demand: Aggregator
+    costs: Costs
+    tax: Array | float = 0.0
+    material_tax: Array | float = 0.0
+    markup_cap: Array | float | None = None
 
-    def log_cost_at(self, output: Array) -> Array:
-        return self.log_cost + (output - self.output) / self.theta_m
+    def inverse_markup(self, relative: Array) -> tuple[Array, Array, Array]:
+        """𝔰', one over the markup that each firm charges, and the derivative of its log."""
+        elasticity, bend = self.demand.curves.elasticity(relative)
+        if self.markup_cap is None:
+            return elasticity, elasticity, bend
+        free = elasticity * self.markup_cap > 1
+        return elasticity, np.where(free, elasticity, 1 / self.markup_cap), np.where(free, bend, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """Each firm's log output y, and the log quantity index q at which budget shares add up to 1."""
+    """A solved market. Money is in the panel's units."""
 
-    output: Array
+    market: Market
+    relative_output: Array
     index: float
+    level: float
 
     @property
-    def relative_output(self) -> Array:
-        return self.output - self.index
+    def output(self) -> Array:
+        return self.relative_output + self.index
+
+    @cached_property
+    def log_revenue(self) -> Array:
+        """What consumers pay, before any tax is taken from it."""
+        return self.level + self.market.demand.curves.log_share(self.relative_output)
+
+    @cached_property
+    def log_income(self) -> float:
+        return log_sum_exp(self.log_revenue)
+
+    @cached_property
+    def log_utility(self) -> float:
+        return self.index + self.market.demand.log_utility(self.relative_output)
+
+    @cached_property
+    def cost(self) -> Array:
+        """Of materials, without their tax."""
+        return np.exp(self.market.costs.log_cost(self.output))
+
+    @cached_property
+    def taxes(self) -> Array:
+        return self.market.tax * np.exp(self.log_revenue) + self.market.material_tax * self.cost
+
+    @property
+    def profit(self) -> Array:
+        """After materials and taxes, and before capital and labor, which are fixed."""
+        return np.exp(self.log_revenue) - self.cost - self.taxes
+
+    @property
+    def markup(self) -> Array:
+        """The price that the firm keeps, over the marginal cost that it pays."""
+        return 1 / self.market.inverse_markup(self.relative_output)[1]
+
+    def rescaled(self, gap: Callable[["Equilibrium"], float], *, in_utility: bool = False) -> "Equilibrium":
+        """The same market at the income where `gap` is 0: the log of a sum of money, or of utility, over its target.
+
+        With a common elasticity θm, money moves with the level and utility with θm times it, so one step is exact.
+        Otherwise the market is solved again at each step of a secant search.
+        """
+        theta_m = self.market.costs.common_elasticity
+        if theta_m is not None:
+            step = -gap(self) / (theta_m if in_utility else 1)
+            return replace(self, index=self.index + theta_m * step, level=self.level + step)
+        latest, value, slope = self, gap(self), 1.0
+
+        def search(level: Array) -> tuple[Array, Array]:
+            nonlocal latest, value, slope
+            if move := float(level[0]) - latest.level:
+                latest = solve_market(self.market, float(level[0]), latest.relative_output, latest.index)
+                previous, value = value, gap(latest)
+                # Over a shorter move the secant would be rounding error.
+                slope = (value - previous) / move if abs(move) > 1e-8 else slope
+            return np.array([value]), np.array([slope])
+
+        increasing_root(search, np.array([self.level]), max_iterations=60)
+        if not abs(value) < _TOLERANCE:
+            raise EquilibriumError(
+                "No income was found at which the market gives the wanted spending or utility. The firms may be "
+                "unable to supply that much: try a smaller change."
+            )
+        return latest
 
 
-def solve_market(market: Market, *, marginal_cost_pricing: bool = False) -> Equilibrium:
-    """Solve Φ + 𝔰ᵢ(yᵢ - q) + ln 𝔰ᵢ'(yᵢ - q) = ln(costᵢ(yᵢ)/θm) for all firms, and Σ exp 𝔰ᵢ(yᵢ - q) = 1.
+def solve_baseline(
+    curves: DemandCurves, costs: Costs, log_income: float, output: Array, aggregator: str = "hsa"
+) -> Equilibrium:
+    """Solve the market again at the estimates, from the observed outputs: the paper's new γ is γ + β·q.
 
-    Under marginal-cost pricing the term ln 𝔰' drops out. With the index free, this also solves the market again
-    at the estimates: the paper's new γ is γ + β·q.
+    HDIA and HIIA are each identified up to a constant, which is set so that all three share this baseline.
     """
-    if market.theta_m >= 1:
-        raise EquilibriumError(
-            f"The elasticity of materials is {market.theta_m:.3f}. At 1 or more, marginal cost falls with output "
-            "and the market need not have an equilibrium. Use a larger cell, or lower returns_to_scale."
-        )
-    demand, relative, solved = market.demand, market.output, True
+    solved = solve_market(Market(Hsa(curves, output), costs), log_income, output)
+    return replace(solved, market=Market(AGGREGATORS[aggregator](curves, solved.relative_output), costs))
+
+
+def solve_market(market: Market, level: float, relative: Array, index: float = 0.0) -> Equilibrium:
+    """From a guess of x and q, solve the aggregator's restriction and each firm's condition
+
+    level + 𝔰ᵢ(xᵢ) + ln(1 - taxᵢ) = ln min(1/𝔰ᵢ'(xᵢ), capᵢ) + ln Cᵢ'(xᵢ + q) + ln(1 + material_taxᵢ).
+    """
+    net_level = level + np.log1p(-market.tax) - np.log1p(market.material_tax)
+    solved = True
 
     def excess_cost(relative: Array, index: Array) -> tuple[Array, Array]:
-        """Log marginal cost over marginal revenue, and its derivative in output."""
-        elasticity, bend = demand.elasticity(relative)
-        gap = market.log_cost_at(relative + index) - np.log(market.theta_m)
-        gap -= market.log_income + demand.log_share(relative)
-        slope = 1 / market.theta_m - elasticity
-        return (gap, slope) if marginal_cost_pricing else (gap - np.log(elasticity), slope - bend)
+        """Log marginal cost over what the firm equates it with, and its derivative in x."""
+        elasticity, inverse_markup, bend = market.inverse_markup(relative)
+        log_slope, steepness = market.costs.log_slope(relative + index)
+        gap = log_slope - (net_level + market.demand.curves.log_share(relative)) - np.log(inverse_markup)
+        return gap, steepness - elasticity - bend
 
-    def missing_share(index: Array) -> tuple[Array, Array]:
+    def shortfall(index: Array) -> tuple[Array, Array]:
         nonlocal relative, solved
         relative, solved = increasing_root(lambda trial: excess_cost(trial, index), relative)
-        log_shares = demand.log_share(relative)
-        total = log_sum_exp(log_shares)
-        response = demand.elasticity(relative)[0] / (market.theta_m * excess_cost(relative, index)[1])
-        return np.array([-total]), np.array([np.exp(log_shares - total) @ response])
+        value, gradient = market.demand.restriction(relative)
+        elasticity, _, bend = market.inverse_markup(relative)
+        steepness = market.costs.log_slope(relative + index)[1]
+        return np.array([-value]), np.array([gradient @ (steepness / (steepness - elasticity - bend))])
 
     with np.errstate(all="ignore"):
-        index, found = increasing_root(missing_share, np.zeros(1))
-        error = missing_share(index)[0][0]
-    if not (found and solved and abs(error) < 1e-9):
+        root, found = increasing_root(shortfall, np.array([index]))
+        error = shortfall(root)[0][0]
+        # A bracket also closes on a jump, such as the edge of what a firm can make.
+        worst = np.abs(excess_cost(relative, root)[0]).max()
+    if not (found and solved and abs(error) < _TOLERANCE and worst < _TOLERANCE):
         raise EquilibriumError(
-            "No outputs were found at which every firm's condition holds and budget shares add up to 1. "
-            "The estimated demand may be degenerate: look at β and the diagnostics."
+            "No outputs were found at which every firm's condition holds and budget shares add up to 1. The "
+            "estimated demand may be degenerate, or a scenario too far from it: look at β and the diagnostics, "
+            "or try a smaller change."
         )
-    return Equilibrium(relative + index, float(index[0]))
+    return Equilibrium(market, relative, float(root[0]), level)
+
+
+def solve_change(before: Equilibrium, market: Market, log_income: float) -> Equilibrium:
+    """The equilibrium of a changed market, in which consumers spend this much."""
+    solved = solve_market(market, log_income, before.relative_output, before.index)
+    return solved.rescaled(lambda trial: trial.log_income - log_income)
