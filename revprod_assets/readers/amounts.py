@@ -32,9 +32,10 @@ class _Written:
 
     def __init__(self, column: Column, codes: Collection[float | str]) -> None:
         self.column = column
+        self._matched: dict[str, np.ndarray] = {}
         self.text = column.text()
         words = pa.array([code for code in codes if isinstance(code, str)], pa.large_string())
-        self.coded = where(pc.is_in(self.text, words))
+        self.coded = where(pc.is_in(self.text, words)) if len(words) else np.zeros(len(self.text), bool)
         if self.coded.any():
             self.text = pc.if_else(self.coded, NO_TEXT, self.text)
         self.present = where(self.text.is_valid())
@@ -45,11 +46,26 @@ class _Written:
             if not matching(self.text, r"-?[\d.,]*\d")[self.present].all():
                 for pattern, replacement in _TIDYING:
                     self.text = pc.replace_substring_regex(self.text, pattern, replacement)
-        point = self.present if self.plain is not None else matching(self.text, _pattern("."))
-        self.fits = {".": point, ",": matching(self.text, _pattern(","))}
-        self.proofs = {mark: self.fits[mark] & ~self.fits[_OTHER_MARK[mark]] for mark in _OTHER_MARK}
-        self.proved = {mark for mark, proof in self.proofs.items() if proof.any()}
-        self.words = self.present & ~self.fits["."] & ~self.fits[","]
+        self.words = np.zeros_like(self.present)
+        if self.plain is None:
+            self.words = self.present & ~self._fits(".") & ~self._fits(",")
+            self.proved = {mark for mark in _OTHER_MARK if self._proofs(mark)}
+        else:
+            # Usually the first cells prove the point, and the rest need no second look.
+            start = self.text[:1000]
+            early = (where(start.is_valid()) & ~matching(start, _pattern(","))).any()
+            self.proved = {"."} if early or self._proofs(".") else set()
+
+    def _fits(self, mark: str) -> np.ndarray:
+        if self.plain is not None and mark == ".":
+            return self.present
+        if mark not in self._matched:
+            self._matched[mark] = matching(self.text, _pattern(mark))
+        return self._matched[mark]
+
+    def _proofs(self, mark: str) -> int:
+        """How many cells are numbers only with this decimal mark."""
+        return int((self._fits(mark) & ~self._fits(_OTHER_MARK[mark])).sum())
 
     def values(self, elsewhere: set[str], assumed: str | None) -> np.ndarray:
         column, request = self.column, self.column.request
@@ -59,7 +75,7 @@ class _Written:
                 f"is not a number. Correct it or, if it stands for no value, add it to {request.key('missing')}.",
             )
         mark = request.settings.decimal or self._mark(elsewhere, assumed)
-        if (bad := self.present & ~self.fits[mark]).any():
+        if (bad := self.present & ~self._fits(mark)).any():
             raise column.refusal(
                 bad,
                 f"is not a number with the decimal mark {mark!r}, "
@@ -75,10 +91,10 @@ class _Written:
         return numbers.to_numpy(zero_copy_only=False)
 
     def _mark(self, elsewhere: set[str], assumed: str | None) -> str:
-        if self.proved:
-            return max(sorted(self.proved), key=lambda mark: self.proofs[mark].sum())
-        if len(elsewhere) == 1:
-            return next(iter(elsewhere))
+        if len(self.proved) == 2:
+            return max(_OTHER_MARK, key=self._proofs)
+        if len(proved := self.proved or elsewhere) == 1:
+            return next(iter(proved))
         unclear = matching(self.text, r".*,.*" if assumed == "." and not elsewhere else r".*[.,].*")
         if unclear.any():
             raise self.column.refusal(

@@ -17,6 +17,7 @@ _MISSING = [
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
     *("na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "nan", "null", "none", "missing"),
 ]
+_SPELLINGS = sorted({form for word in _MISSING for form in (word, word.upper(), word.capitalize())})
 # Spreadsheet errors, in any language: #N/A, #DIV/0!, #¡VALOR!, #NAME?, #NV, #####.
 _ERROR = r"^#(#+|[^\d\s]*(/0)?[!?]|N/[AD]|NV|N/B|Н/Д)$"
 _BLANKS = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -50,9 +51,15 @@ class Column:
         """The cells that are text, trimmed, and null where they say that there is no value."""
         if self.cells.text is None:
             return pa.nulls(len(self.rows), pa.large_string())
-        text = pc.utf8_trim(self.cells.text, _BLANKS)
-        spellings = {form for word in _MISSING for form in (word, word.upper(), word.capitalize())}
-        missing = pc.is_in(text, pa.array(sorted(spellings), pa.large_string()))
+        text = self.cells.text
+        data = np.frombuffer(text.buffers()[2] or b"", np.uint8)
+        is_ascii = data.max(initial=0) < 0x80
+        if not is_ascii or data.min(initial=0xFF) <= ord(" "):
+            text = pc.utf8_trim(text, _BLANKS)
+        if not is_ascii and matching(text, ".*[０-９].*").any():
+            for wide, plain in zip("０１２３４５６７８９．，－", "0123456789.,-", strict=True):
+                text = pc.replace_substring(text, wide, plain)
+        missing = pc.is_in(text, pa.array(_SPELLINGS, pa.large_string()))
         if where(pc.starts_with(text, "#")).any():
             missing = pc.or_(missing, pc.match_substring_regex(text, _ERROR))
         return pc.if_else(missing, NO_TEXT, text) if where(missing).any() else text
@@ -82,6 +89,8 @@ def where(condition: pa.Array) -> np.ndarray:
 
 
 def matching(text: pa.Array, pattern: str) -> np.ndarray:
+    if text.null_count == len(text):
+        return np.zeros(len(text), bool)
     return where(pc.match_substring_regex(text, f"^(?:{pattern})$"))
 
 
@@ -100,7 +109,8 @@ def as_text(column: Column) -> pa.Array:
     """Every cell as text, without the codes that are declared missing in this column."""
     text = column.text()
     if column.cells.numbers is not None:
-        text = pc.coalesce(text, spelled(column.cells.numbers))
+        distinct = column.cells.numbers.dictionary_encode()
+        text = pc.coalesce(text, spelled(distinct.dictionary).take(distinct.indices))
     codes = [code if isinstance(code, str) else f"{Decimal(str(code)).normalize():f}" for code in own_codes(column)]
     return pc.if_else(pc.is_in(text, pa.array(codes, pa.large_string())), NO_TEXT, text) if codes else text
 

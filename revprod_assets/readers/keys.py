@@ -14,6 +14,7 @@ from revprod_core.errors import PanelError
 
 _EPOCHS = {"stata_date": date(1960, 1, 1), "excel_date": date(1899, 12, 30)}
 _YEAR = r"(?:1[89]|2[01])\d\d"
+_GROUP = "[.,' \u00a0\u202f]"
 _LOST_DIGITS = (
     "has probably lost its last digits by being stored as a number, so different ids may have merged. "
     "Export the ids again from their source, as text."
@@ -45,13 +46,18 @@ def read_ids(column: Column) -> pd.Series:
 
 def read_industries(column: Column) -> pd.Series:
     industries, width = read_ids(column), column.request.settings.industry_width
+    # A spreadsheet's number format makes 3112 into 3,112, whose first two digits would be misread.
+    codes = pd.Series(industries.dropna().unique())
+    if codes.str.fullmatch(rf"0|[1-9]\d{{0,2}}({_GROUP}\d{{3}})?").all() and codes.str.len().max() > 3:
+        industries = industries.str.replace(_GROUP, "", regex=True)
     return industries.mask(industries.str.isdigit(), industries.str.zfill(width)) if width else industries
 
 
 def shorten_industries(industries: pd.Series, digits: int) -> pd.Series:
     """The first digits of each code, with any letter before them: `C10.71` gives `C10`."""
-    short = {}
-    for industry in industries.unique():
+    rows, distinct = pd.factorize(industries)
+    short = []
+    for industry in distinct:
         code = re.match(rf"[A-Za-z]{{0,2}}\d(?:[.\-]?\d){{0,{digits - 1}}}|-\d+", industry)
         if code is None:
             raise PanelError(
@@ -59,8 +65,8 @@ def shorten_industries(industries: pd.Series, digits: int) -> pd.Series:
                 "`industry_digits` under [panel], name a column of codes, or set `value_labels = false` "
                 "to read the codes behind Stata's or SPSS's labels."
             )
-        short[industry] = code[0]
-    return industries.map(short).astype("str")
+        short.append(code[0])
+    return pd.Series(pd.array(short, dtype="str").take(rows), industries.index)
 
 
 def uneven_codes(industries: pd.Series) -> list[str]:
@@ -99,7 +105,7 @@ def _year(text: str, form: str | None) -> int | None:
             return datetime.strptime(text, form).year
         except (ValueError, OverflowError, re.error):
             return None
-    if re.fullmatch(r"[12][.,' \u00a0\u202f]\d{3}([.,]0+)?", text):  # formatted with a thousands separator
+    if re.fullmatch(rf"[12]{_GROUP}\d{{3}}([.,]0+)?", text):  # formatted with a thousands separator
         text = text[0] + text[2:]
     if number := re.fullmatch(r"(\d{1,8})(?:[.,]0+)?", text):
         if int(number[1]) < 2200:

@@ -67,7 +67,7 @@ def read_records(request: Request, fields: Mapping[str, Field], unique_by: str) 
         account.update(dict(part.account))
     if frame.empty:
         causes = "".join(f"; {cause}: {rows:,}" for cause, rows in account.items() if rows)
-        raise PanelError(f"{listing(path.name for path in files)} has no row of data{causes}.")
+        raise PanelError(f"There is no row of data in {listing(path.name for path in files)}{causes}.")
     frame["year"], calendar = keys.in_one_calendar(frame["year"])
     frame, account["exact copy of another row"] = _unique(frame, unique_by, files, fields)
     return Records(

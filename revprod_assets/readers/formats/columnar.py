@@ -57,7 +57,7 @@ def open_duckdb(source: Source) -> Table:
         with _connect(source) as database:
             rows = database.sql(f"FROM {relation}").limit(request.sample_rows or request.limits.rows + 1)
             if request.sample_rows is None:
-                request.check_size(source.label, rows=rows.count("*").fetchone()[0])
+                request.check_size(source.label, rows=rows.count("*").fetchall()[0][0])
             data = pa.table(rows.project(", ".join(_identifier(names[at]) for at in columns)))
         return [Cells.of(column) for column in data.columns]
 

@@ -66,7 +66,10 @@ def _find_layout(source: Source, encoding: str) -> _Layout:
     if not text.strip():
         raise PanelError(f"{source.label} is empty.")
     if re.search(r"[\x00-\x08]", text[:4096]) or re.match(r"\s*(<[?!a-zA-Z]|%PDF|[\[{]\s*[\"{])", text):
-        raise PanelError(f"{source.label} is in no format that revprod reads. Save it as {_FORMATS}.")
+        raise PanelError(
+            f"{source.label} is in no format that revprod reads: it holds markup, or bytes such as NUL "
+            f"that are no text. Save it as {_FORMATS}."
+        )
     searched = SEARCHED_ROWS + (request.settings.header_row or 0)
     lines = list(islice(io.StringIO(text, newline=""), searched))
     delimiters = [request.settings.delimiter] if request.settings.delimiter else _DELIMITERS
@@ -137,7 +140,11 @@ def _parse_quickly(source: Source, layout: _Layout, columns: Sequence[int], rows
     except pa.ArrowInvalid:
         return None
     # Fewer rows than lines may mean that an open quote swallowed some.
-    return [Cells.of(column) for column in table.columns] if table.num_rows == rows else None
+    if table.num_rows != rows:
+        return None
+    chunked = table.columns
+    del table  # so that each column's chunks are freed once they are joined
+    return [Cells.of(chunked.pop(0)) for _ in kept]
 
 
 def _parse_slowly(source: Source, layout: _Layout, columns: Sequence[int]) -> list[Cells]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from revprod_assets.readers.files import Source
 from revprod_assets.readers.table import fold, quoted
+from revprod_core.errors import PanelError
 
 # UTF-32's marks come first, since one of them starts with UTF-16's.
 _MARKS = {
@@ -15,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_ANY_BYTES = '"latin-1"'
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"),
@@ -35,6 +37,13 @@ def find_encoding(source: Source) -> tuple[str, list[str]]:
     sample = None if b"\0" in head else _not_utf8(source.blocks())
     if sample is None:
         return "utf-8", []
+    lines = sample.split(b"\n")
+    broken = [text for line in lines if "\ufffd" in (text := line.decode(errors="replace"))]
+    if 0 < len(broken) <= len(lines) * 2 / 3:
+        raise PanelError(
+            f"{source.label} mixes UTF-8 with another encoding, as in the line {quoted(broken[0])}. Correct "
+            f"such lines or, if ids and industries have no accents, set {request.key('encoding', _ANY_BYTES)}."
+        )
     encoding = _code_page(sample, [name for name in request.wanted if not name.isascii()])
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", sample.decode(encoding, "replace"))
     return encoding, [

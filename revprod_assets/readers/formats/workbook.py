@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 import pyarrow as pa
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from revprod_assets.readers.files import Source
 from revprod_assets.readers.formats.header import SEARCHED_ROWS, find_header
@@ -33,7 +33,7 @@ def open_workbook(source: Source) -> Table:
     titles = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if request.settings.sheet is not None:
         titles = [request.choose(source.label, "sheet", dict.fromkeys(titles, ()))]
-    sheets = {title: _find_table(workbook.get_sheet_by_name(title), request) for title in titles}
+    sheets = {title: _find_table(_cells_of(workbook, title, source.label), request) for title in titles}
     usable = {title: sheet for title, sheet in sheets.items() if sheet}
     if not usable:
         raise PanelError(
@@ -51,6 +51,18 @@ def open_workbook(source: Source) -> Table:
 
     label = f"{source.label} (sheet {quoted(title)})" if len(workbook.sheet_names) > 1 else source.label
     return Table(label, sheet.names, load, sheet.header + 2, choice=("sheet", title, list(usable)))
+
+
+def _cells_of(workbook: CalamineWorkbook, title: str, label: str) -> Any:
+    try:
+        return workbook.get_sheet_by_name(title)
+    except CalamineError as error:
+        if "Cell limit" not in str(error):
+            raise
+        raise PanelError(
+            f"{label}, sheet {quoted(title)}, spans too many cells to load. Delete any stray cells far from "
+            "the table, name another `sheet`, or save the table as text."
+        ) from error
 
 
 def _find_table(cells: Any, request: Request) -> _Sheet | None:
