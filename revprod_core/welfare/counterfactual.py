@@ -21,6 +21,8 @@ from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario, id_te
 
 # A smaller change, in percent or in logs, is the solver's rounding.
 _NO_CHANGE = 1e-9
+# In percent of revenue. Beyond it, the baseline is a poor likeness of the observed market.
+MAX_BASELINE_MISFIT = 25.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +35,7 @@ class Counterfactual:
     after: Equilibrium
     ids: NDArray
     outside_data: NDArray[np.bool_]
+    baseline_misfit: float
 
     @cached_property
     def firms(self) -> pd.DataFrame:
@@ -49,8 +52,14 @@ class Counterfactual:
 
     @property
     def warnings(self) -> list[str]:
-        """Where the scenario could not be applied as it was written."""
+        """Where the scenario could not be applied as it was written, or starts far from the data."""
         found = []
+        if self.baseline_misfit > MAX_BASELINE_MISFIT:
+            found.append(
+                f"The market solved at the estimates gives {self.baseline_misfit:.0f}% of revenue to other firms than "
+                "the data do, so results that turn on single firms are unreliable. Look at revenue_before in "
+                "`firms`, and compare another demand system."
+            )
         if unmatched := int(self.params["n_unmatched_ids"]):
             found.append(
                 f"{unmatched} of the scenario's {len(self.scenario.ids())} firm ids match no firm in the market, "
@@ -73,6 +82,12 @@ def estimated_market(firms: Firms, production: ProductionFunction, demand: Deman
     firms = market_firms(firms)
     costs = estimated_costs(firms, production)
     return solve_baseline(demand.curves(firms), costs, log_sum_exp(firms.revenue), firms.output, spec.aggregator)
+
+
+def baseline_misfit(firms: Firms, baseline: Equilibrium) -> float:
+    """The percent of revenue that the market solved at the estimates gives to other firms than the data do."""
+    observed, solved = market_firms(firms).revenue, baseline.log_revenue
+    return 50 * float(np.abs(np.exp(observed - baseline.log_income) - np.exp(solved - baseline.log_income)).sum())
 
 
 def run_scenario(
@@ -109,7 +124,8 @@ def run_scenario(
     found["n_shocks_clipped"] = 0 if same_preferences else _clipped(demand.shock_ranks(firms), shock_change)
     found["n_unmatched_ids"] = len(named.difference(texts))
     params = pd.Series(dict.fromkeys(SCENARIO_TERMS, np.nan) | found, dtype=float, name="estimate")
-    return Counterfactual(scenario, params.rename_axis("term"), before, after, ids, outside)
+    misfit = baseline_misfit(firms, before)
+    return Counterfactual(scenario, params.rename_axis("term"), before, after, ids, outside, misfit)
 
 
 def by_firm(columns: dict[str, NDArray], ids: NDArray) -> pd.DataFrame:

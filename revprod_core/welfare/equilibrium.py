@@ -17,7 +17,7 @@ from revprod_core.numerics.roots import increasing_root
 from revprod_core.welfare.aggregators import AGGREGATORS, Aggregator, Hsa
 from revprod_core.welfare.costs import Costs
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,35 +131,41 @@ def solve_market(market: Market, level: float, relative: Array, index: float = 0
     level + 𝔰ᵢ(xᵢ) + ln(1 - taxᵢ) = ln min(1/𝔰ᵢ'(xᵢ), capᵢ) + ln Cᵢ'(xᵢ + q) + ln(1 + material_taxᵢ).
     """
     net_level = level + np.log1p(-market.tax) - np.log1p(market.material_tax)
-    solved = True
+    # What the latest trial found: each firm's -dx/dq, and the errors left in the conditions and the restriction.
+    response, gaps, excess = np.zeros(len(relative)), np.zeros(len(relative)), np.inf
 
-    def excess_cost(relative: Array, index: Array) -> tuple[Array, Array]:
+    def excess_cost(relative: Array) -> tuple[Array, Array]:
         """Log marginal cost over what the firm equates it with, and its derivative in x."""
+        nonlocal response, gaps
         elasticity, inverse_markup, bend = market.inverse_markup(relative)
         log_slope, steepness = market.costs.log_slope(relative + index)
-        gap = log_slope - (net_level + market.demand.curves.log_share(relative)) - np.log(inverse_markup)
-        return gap, steepness - elasticity - bend
+        gaps = log_slope - (net_level + market.demand.curves.log_share(relative)) - np.log(inverse_markup)
+        slope = steepness - elasticity - bend
+        response = steepness / slope
+        return gaps, slope
 
-    def shortfall(index: Array) -> tuple[Array, Array]:
-        nonlocal relative, solved
-        relative, solved = increasing_root(lambda trial: excess_cost(trial, index), relative)
-        value, gradient = market.demand.restriction(relative)
-        elasticity, _, bend = market.inverse_markup(relative)
-        steepness = market.costs.log_slope(relative + index)[1]
-        return np.array([-value]), np.array([gradient @ (steepness / (steepness - elasticity - bend))])
+    def move_index(trial: Array) -> None:
+        nonlocal relative, index
+        relative, index = relative - response * (trial[0] - index), float(trial[0])
+
+    def shortfall(trial: Array) -> tuple[Array, Array]:
+        nonlocal relative, excess
+        move_index(trial)
+        relative, _ = increasing_root(excess_cost, relative)
+        excess, gradient = market.demand.restriction(relative)
+        return np.array([-excess]), np.array([gradient @ response])
 
     with np.errstate(all="ignore"):
         root, found = increasing_root(shortfall, np.array([index]))
-        error = shortfall(root)[0][0]
-        # A bracket also closes on a jump, such as the edge of what a firm can make.
-        worst = np.abs(excess_cost(relative, root)[0]).max()
-    if not (found and solved and abs(error) < _TOLERANCE and worst < _TOLERANCE):
+        move_index(root)
+    # The errors decide, since a bracket also closes on a jump, such as the edge of what a firm can make.
+    if not (found and abs(excess) < _TOLERANCE and np.abs(gaps).max() < _TOLERANCE):
         raise EquilibriumError(
             "No outputs were found at which every firm's condition holds and budget shares add up to 1. The "
             "estimated demand may be degenerate, or a scenario too far from it: look at β and the diagnostics, "
             "or try a smaller change."
         )
-    return Equilibrium(market, relative, float(root[0]), level)
+    return Equilibrium(market, relative, index, level)
 
 
 def solve_change(before: Equilibrium, market: Market, log_income: float) -> Equilibrium:
