@@ -1,0 +1,1 @@
+"""The conventional estimators, on the sample that the paper's estimator uses."""
