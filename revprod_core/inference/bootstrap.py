@@ -10,6 +10,7 @@ import pandas as pd
 
 from revprod_core.errors import RevprodWarning, SpecError
 from revprod_core.fit import Fit, estimate
+from revprod_core.inference.diagnostics import draw_checks
 from revprod_core.inference.draws import Draw, draw_model, draw_record, draw_supply
 from revprod_core.inference.intervals import summarize_draws
 from revprod_core.panel.sample import Sample
@@ -66,24 +67,29 @@ def bootstrap(
 
     `jobs` is the number of processes (one a core, by default). It does not change the numbers.
     """
-    if draws < 2:
-        raise SpecError(f"draws is {draws}, and a standard error needs at least 2. The paper uses 100.")
-    fit = estimate(panel, year, spec)
-    industry = industry_of(panel)
+    _require_draws(draws)
+    return bootstrap_fit(estimate(panel, year, spec), draws, seed, jobs)
+
+
+def bootstrap_fit(fit: Fit, draws: int, seed: int, jobs: int | None) -> Bootstrap:
+    """The draws for an estimate that is already made."""
+    _require_draws(draws)
+    industry = industry_of(fit.selection.kept)
     wanted = [Draw(seed, industry, fit.year, number) for number in range(draws)]
     tasks = (
-        partial(_records, fit.sample, wanted[first : first + _DRAWS_PER_TASK], spec)
+        partial(_records, fit.sample, wanted[first : first + _DRAWS_PER_TASK], fit.spec)
         for first in range(0, draws, _DRAWS_PER_TASK)
     )
     result = Bootstrap(fit, pd.DataFrame(chain.from_iterable(run_tasks(tasks, jobs))).set_index("draw"))
-    if len(result.failures):
-        warnings.warn(
-            f"{len(result.failures)} of {draws} draws gave no value for some parameters, so their standard errors "
-            f"may be too small; see `failures`. The first: {result.failures.iloc[0]}",
-            RevprodWarning,
-            stacklevel=2,
-        )
+    for check in draw_checks(result.record):
+        if not check.passed:
+            warnings.warn(check.message, RevprodWarning, stacklevel=3)
     return result
+
+
+def _require_draws(draws: int) -> None:
+    if draws < 2:
+        raise SpecError(f"draws is {draws}, and a standard error needs at least 2. The paper uses 100.")
 
 
 def _records(sample: Sample, draws: list[Draw], spec: Spec) -> list[dict[str, Any]]:

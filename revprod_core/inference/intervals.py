@@ -1,4 +1,8 @@
-"""Standard errors and intervals from bootstrap draws."""
+"""Standard errors and intervals from bootstrap draws.
+
+Intervals are percentile intervals. Unlike basic or normal ones they stay valid at the bound β = 0, and in
+simulations their coverage is the nearest to its level (docs/evidence.md).
+"""
 
 import pandas as pd
 
