@@ -1,0 +1,73 @@
+"""The figures of the paper's Monte Carlo."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from revprod_core.simulation.montecarlo import MonteCarlo
+
+_ESTIMATE, _TRUTH = "#3b6ea5", "#c0392b"
+_THETAS = {"theta_m": "θm", "theta_k": "θk", "theta_l": "θl"}
+_DEMAND = {"beta": "β", "delta": "δ", "gamma": "γ less its true value"}
+_BINS = 20
+
+
+def figures(result: MonteCarlo) -> dict[str, Figure]:
+    """Each figure, by a name fit for its file."""
+    return {"estimates": estimates_figure(result), "firms": firms_figure(result), "acf": acf_figure(result)}
+
+
+def estimates_figure(result: MonteCarlo) -> Figure:
+    """Histograms of the elasticities and of the demand parameters that the spec has."""
+    estimates, truth = result.estimates, result.truth
+    # The true γ differs between replications.
+    estimates, truth = estimates.assign(gamma=estimates["gamma"] - truth["gamma"]), truth.assign(gamma=0.0)
+    shown = {term: label for term, label in (_THETAS | _DEMAND).items() if estimates[term].notna().any()}
+    rows = -(-len(shown) // 3)
+    figure = Figure(figsize=(10, 3 * rows), layout="constrained")
+    figure.suptitle(f"Estimates from revenue in {len(estimates)} replications (red line: the truth)")
+    for position, (term, label) in enumerate(shown.items(), start=1):
+        _histogram(figure.add_subplot(rows, 3, position), estimates[term], truth[term].mean(), label)
+    return figure
+
+
+def acf_figure(result: MonteCarlo) -> Figure:
+    """Histograms of ACF's elasticities under constant returns, on revenue and on quantity."""
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    figure.suptitle("ACF with constant returns to scale (red line: the truth)")
+    outputs = {"acf_crs": "revenue", "acf_crs_quantity": "quantity"}
+    for (term, label), column in zip(_THETAS.items(), figure.subplots(2, 3, sharex="col").T, strict=True):
+        for (method, output), axes in zip(outputs.items(), column, strict=True):
+            values = result.comparison[term].xs(method, level="method")
+            _histogram(axes, values, getattr(result.design, term), f"{label}, on {output}")
+            axes.tick_params(labelbottom=True)
+    return figure
+
+
+def firms_figure(result: MonteCarlo) -> Figure:
+    """Estimated against true TFP and markups, for the firms of the first replications."""
+    firms = result.firms
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure.suptitle(f"The firms of {len(firms.index.unique('replication'))} replications (red line: 45 degrees)")
+    for (name, label), axes in zip({"tfp": "log TFP", "markup": "markup"}.items(), figure.subplots(1, 2), strict=True):
+        true, estimated = firms[f"true_{name}"], firms[name]
+        axes.scatter(true, estimated, s=4, alpha=0.25, color=_ESTIMATE, linewidths=0, rasterized=True)
+        axes.axline((true.mean(), true.mean()), slope=1, color=_TRUTH, linewidth=1)
+        rmse = np.sqrt(np.mean((estimated - true) ** 2))
+        axes.set(xlabel=f"True {label}", ylabel=f"Estimated {label}")
+        axes.set_title(f"Correlation {true.corr(estimated):.3f}, RMSE {rmse:.3f}", fontsize="medium")
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _histogram(axes: Axes, values: pd.Series, truth: float, label: str) -> None:
+    values = values.dropna()
+    # A lone value would get a bar of width 1/20.
+    limits = (values.min() - 1e-3, values.max() + 1e-3) if len(values) else None
+    axes.hist(values, bins=_BINS, range=limits, color=_ESTIMATE)
+    axes.axvline(truth, color=_TRUTH)
+    axes.set(xlabel=label, ylabel="Replications")
+    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="y", integer=True)
+    axes.spines[["top", "right"]].set_visible(False)
