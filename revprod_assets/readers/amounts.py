@@ -129,7 +129,7 @@ def read_amounts(
     proved = {mark for cells in written.values() for mark in cells.proved}
     for key, cells in written.items():
         values = cells.values(proved, decimal)
-        numbers = np.array([code for code in codes[key] if not isinstance(code, str)])
+        numbers = pd.to_numeric(np.array(codes[key], object), errors="coerce").astype(float)
         coded = cells.coded | np.isin(values, numbers)
         if cells.column.cells.exact_below == 2.0**24:  # the file rounded its codes as well
             coded |= np.isin(values, numbers.astype(np.float32))

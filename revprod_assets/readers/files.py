@@ -131,6 +131,9 @@ def _refusing(path: Path, kind: str) -> Iterator[None]:
         raise PanelError(f"{path} may not be read. Check its permissions, or close it elsewhere.") from error
     except BaseException as error:
         cause = "".join(filter(str.isprintable, str(error).partition("\n")[0]))[:200] or type(error).__name__
-        raise PanelError(
-            f"{path.name} cannot be read as {kind} ({cause}). It may be damaged or cut short: copy or export it again."
-        ) from error
+        remedy = "It may be damaged or cut short: copy or export it again."
+        if isinstance(error, UnicodeError) or "encoding" in cause:
+            remedy = 'Set its `encoding`, as in "cp1252", or export it again.'
+        elif isinstance(error, MemoryError):
+            remedy = "It does not fit in memory: save the needed columns as Parquet, or one industry at a time."
+        raise PanelError(f"{path.name} cannot be read as {kind} ({cause}). {remedy}") from error

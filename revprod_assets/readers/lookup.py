@@ -47,6 +47,8 @@ def read_indices(
                 f"{file} has no {quoted(name)} for {len(lacking):,} rows ({_cells(lacking)}), "
                 "so what depends on it is missing there."
             )
+    if "industry" not in table and panel["industry"].nunique() > 1:
+        notes.append(f"{file} has no column {quoted('industry')}, so its indices hold for all industries.")
     return indices, notes
 
 

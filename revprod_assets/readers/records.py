@@ -114,7 +114,8 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
             found[key] = read(columns[key])
     if "year" in columns:
         ignored = _repeated_headers(columns["year"])
-        ignored |= found["firm"].isna().to_numpy() if "firm" in found else False
+        for values in found.values():
+            ignored |= values.isna().to_numpy()
         found["year"] = pd.Series(keys.read_years(columns["year"], ignored))
     else:
         found["year"] = pd.Series(np.full(len(rows), float(named_years[0])))

@@ -54,7 +54,7 @@ class FileSettings(_Settings):
 
     def relative_to(self, folder: Path) -> Self:
         """These settings with every path absolute, the relative ones taken from `folder`."""
-        paths = tuple((folder / path.expanduser()).absolute() for path in self.patterns())
+        paths = tuple(_absolute(path, folder) for path in self.patterns())
         nested = {name: part.relative_to(folder) for name, part in self if isinstance(part, FileSettings)}
         return self.model_copy(update={"path": paths if isinstance(self.path, tuple) else paths[0], **nested})
 
@@ -65,10 +65,15 @@ class FileSettings(_Settings):
         return list(dict.fromkeys(own + nested))
 
 
+def _absolute(path: Path, folder: Path) -> Path:
+    return (folder / (path.expanduser() if path.parts[:1] == ("~",) else path)).absolute()
+
+
 def matching(pattern: Path) -> list[Path]:
     """The files that a path names. Only `*` and `?` are wildcards: real folders have brackets."""
     found = glob.glob(str(pattern).replace("[", "[[]"))  # noqa: PTH207 (Path.glob takes no absolute pattern)
-    return sorted(path for path in map(Path, found) if path.is_file())
+    # Excel keeps a file named ~$... beside each open workbook.
+    return sorted(path for path in map(Path, found) if path.is_file() and not path.name.startswith("~$"))
 
 
 class Columns(_Settings):

@@ -89,6 +89,8 @@ class Cells:
             values = values.cast(values.type.value_type)
         if pa.types.is_boolean(values.type):
             values = values.cast(pa.int8())
+        if pa.types.is_decimal(values.type) and values.type.scale > 0:
+            values = values.cast(pa.large_string()).cast(pa.float64())  # rounds as the same digits in text do
         numeric = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
         values = values if numeric else pc.cast(values, pa.large_string())
         if isinstance(values, pa.ChunkedArray):

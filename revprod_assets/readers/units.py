@@ -40,7 +40,7 @@ def to_levels(
             )
         notes.append(f"{finding} They were read as levels; if they are logs, list their roles in `logs`.")
     frame = frame.assign(**levels)
-    return frame, notes + _odd_share(frame)
+    return frame, notes + _odd_share(frame, settings)
 
 
 def looks_like_logs(values: pd.Series, role: str = "revenue") -> bool:
@@ -78,9 +78,11 @@ def _undeclared_codes(values: pd.Series, role: str, name: str, in_logs: bool) ->
     return notes
 
 
-def _odd_share(frame: pd.DataFrame) -> list[str]:
+def _odd_share(frame: pd.DataFrame, settings: PanelSettings) -> list[str]:
     if "material_share" in frame:
         share = frame["material_share"][frame["material_share"] != 0].median()
+        if share > 1 and settings.in_logs("material_share"):
+            return ["The material share was read as a log and is above 1. List only the other roles in `logs`."]
         if share < 0 or share > 1:
             remedy = "add it to `logs`" if share < 0 else "set `material_share = 0.01` under [panel.scale]"
             form = "logs" if share < 0 else "percent"

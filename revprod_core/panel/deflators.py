@@ -20,7 +20,9 @@ def look_up(panel: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
         table = table.assign(year=table["year"] % 100)
     if "industry" in table:
         known = set(table["industry"])
-        parents = {code: _nearest_parent(code, known) for code in panel["industry"].unique()}
+        # Among longer codes, 1 is an industry of its own or 01 without its zero, and no parent of 15.
+        shortest = min(2, max(map(len, known)))
+        parents = {code: _nearest_parent(code, known, shortest) for code in panel["industry"].unique()}
         wanted["industry"] = panel["industry"].map(parents).astype(table["industry"].dtype)
     keys = list(wanted.columns)
     if table.duplicated(keys).any():
@@ -29,8 +31,8 @@ def look_up(panel: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     return wanted.merge(table, on=keys, how="left").drop(columns=keys).set_axis(panel.index)
 
 
-def _nearest_parent(code: str, known: Collection[str]) -> str:
-    parents = (code[:length] for length in range(len(code) - 1, 0, -1) if code[length - 1].isdigit())
+def _nearest_parent(code: str, known: Collection[str], shortest: int) -> str:
+    parents = (code[:length] for length in range(len(code) - 1, shortest - 1, -1) if code[length - 1].isdigit())
     return code if code in known else next((parent for parent in parents if parent in known), code)
 
 

@@ -163,7 +163,7 @@ DIALECTS = {
     "thousands by points": text(sep=";", change=grouped(".", ",")),
     "thousands by commas": text(change=grouped(",", ".")),
     "thousands by spaces": text(sep="\t", change=grouped("\u202f", ",")),
-    "titles and a footer": text(before='Survey, 1993; "final\n\n', after="\nSource: the office, Santiago\n"),
+    "titles and a footer": text(before='Survey, 1993; "final\n\n', after="\nSource: the office, 1997\n"),
     "empty rows and columns": text(change=with_empty_rows_and_columns),
     "case and spaces in names": text(change=lambda frame: frame.rename(columns=lambda name: f" {name.upper()} ")),
     "blanks between cells": text(sep=" ", na_rep="NA"),

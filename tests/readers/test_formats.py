@@ -184,3 +184,13 @@ def test_files_that_are_read_in_parts_lose_no_row(form, rows, plants, tmp_path, 
     loaded = read(tmp_path / "plants")
     assert_identical(loaded.frame, plants)
     assert loaded.account == [("rows read", 120)]
+
+
+def test_decimal_columns_are_numbers_with_no_doubt_about_their_mark(tmp_path):
+    with duckdb.connect(tmp_path / "db") as database:
+        database.execute(
+            "CREATE TABLE plants AS SELECT 12345678901234567::DECIMAL(20, 0) AS firm, DATE '1996-06-30' AS year, "
+            "4.321 AS revenue, 3.001 AS materials, 2::HUGEINT AS capital, true AS labor"
+        )
+    row = read(tmp_path / "db").frame.iloc[0].tolist()
+    assert row == ["12345678901234567", 1996, "all", 4.321, 3.001, 2, 1]

@@ -64,6 +64,7 @@ def test_materials_in_other_units_are_noticed_and_can_be_scaled(factor, plants, 
 def test_other_oddities_are_noticed(plants, read_frame):
     late = plants.assign(materials=plants["materials"] / np.where(plants["year"] == 1996, 1000, 1))
     assert "units do not change" in read_frame(late).notes[0]
+    assert "read as a log" in read_frame(in_logs(plants).assign(material_share=0.5), logs=True).notes[0]
     assert "percent" in read_frame(plants.assign(material_share=55.0)).notes[0]
     assert "missing = [0]" in read_frame(in_logs(plants).fillna(0), logs=True).notes[0]
     assert "missing = [999999]" in read_frame(plants.fillna(999999)).notes[0]
@@ -95,6 +96,7 @@ def test_a_price_index_is_only_added_and_its_holes_are_stated(plants, read_frame
     ("text", "message"),
     {
         "industry,year,p\nFood,1996,1\n": "for no row of the panel",
+        "industry,year,p\n3,1996,1\n15,1996,1\n": "for no row of the panel",
         "industry,year,p\n31,1996,0\n": "the index is 0 in 31 in 1996",
         "sector,year,p\n31,1996,1\n32,1996,2\n": r"repeat the year.*`industry` under \[panel.deflators\]",
         "industry;year;p\n31;1996;1,218\n": r"`decimal` under \[panel.deflators\]",
@@ -161,10 +163,10 @@ def test_a_row_of_zeros_is_a_gap_but_zero_investment_is_not(read_text):
 
 
 def test_settings_round_trip_and_list_their_files(tmp_path):
-    for name in ("b1.dta", "b2.dta", "prices.csv"):
+    for name in ("b1.dta", "b2.dta", "~$b1.dta", "prices.csv"):
         (tmp_path / name).touch()
     settings = PanelSettings(
-        path=["b?.dta", "absent.dta"],
+        path=["*b?.dta", "~absent.dta"],
         logs=["revenue"],
         missing=[0, "s"],
         deflators={"path": "prices.csv", "revenue": "p"},

@@ -156,6 +156,12 @@ def _parse_slowly(source: Source, layout: _Layout, columns: Sequence[int]) -> li
     return [Cells.of(pa.chunked_array(chunk, pa.large_string())) for chunk in chunks]
 
 
+def _is_remark(row: list[str]) -> bool:
+    """A line such as `Source: the office, 1996`, whose commas are punctuation."""
+    has_numbers = any(re.fullmatch(r"[-+.,\d]+", cell.strip()) for cell in row[1:])
+    return not has_numbers or bool(re.match(r"# |[^\W\d]+ ?: ", row[0]))
+
+
 def _rows(source: Source, layout: _Layout) -> Iterator[list[str]]:
     """The rows below the header, each with a cell for each name."""
     request, width = source.request, len(layout.names)
@@ -175,8 +181,7 @@ def _rows(source: Source, layout: _Layout) -> Iterator[list[str]]:
                         f"{cells} Put quotes around any cell that contains {layout.delimiter!r}, "
                         f"or set {request.key('delimiter')} or `header_row`."
                     )
-                remark = not any(re.fullmatch(r"[-+.,\d]+", cell.strip()) for cell in row[1:])
-                if len(row) < named and remark:
+                if len(row) < named and _is_remark(row):
                     row = row[:1]
                 elif len(row) < named and not request.settings.pad_short_rows:
                     raise PanelError(
