@@ -23,7 +23,19 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
 }
 _SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _OLD_STATA = tuple(bytes([release, order, 1]) for release in range(102, 116) for order in (1, 2))
-_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00", b"A\n2\n", b"A\n3\n")
+_R = (
+    b"RDX2\n",
+    b"RDX3\n",
+    b"RDA2\n",
+    b"RDA3\n",
+    b"X\n\x00\x00\x00",
+    b"A\n2\n",
+    b"A\n3\n",
+    b"RDB2\n",
+    b"RDB3\n",
+    b"B\n\x02\x00",
+    b"B\n\x03\x00",
+)
 
 # The format's name, its module and function, and the offset and bytes that mark it.
 _FORMATS = (

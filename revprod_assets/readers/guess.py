@@ -44,7 +44,7 @@ _BOTTOM = """\
 # capital = "investment_price"
 
 # To build capital from investment, in place of a capital column: one table for each type of asset.
-# [panel.capital.assets.machinery]
+# [panel.capital.assets.total]
 # investment = {investment}
 # stock = "book_value"
 # depreciation = 0.1
@@ -114,8 +114,8 @@ def _column_line(role: str, options: list[Candidate], doubt: str | None) -> str:
 def _key_doubts(columns: Mapping[str, Column]) -> dict[str, str]:
     if not {"firm", "year"} <= set(columns):
         return {}
-    rows = pd.DataFrame({role: pd.Series(as_text(columns[role]), dtype="str") for role in ("firm", "year")})
-    repeats = rows.dropna().duplicated().sum()
+    rows = pd.DataFrame({role: pd.Series(as_text(columns[role]), dtype="str") for role in columns})
+    repeats = rows.dropna(subset=["firm", "year"]).drop_duplicates().duplicated(["firm", "year"]).sum()
     return {"firm": f"{repeats:,} of {len(rows):,} rows repeat a firm and year"} if repeats else {}
 
 
