@@ -125,7 +125,7 @@ class Fit:
     def summary(self) -> str:
         """The estimates and the warnings, as text."""
         lines = [f"revprod estimates for year {self.year}", ""]
-        lines += [f"{term:<14}{value:>10.4g}  {TERMS.get(term, '')}" for term, value in self.params.items()]
+        lines += [f"{term:<14}{value:>10.4g}  {TERMS.get(term, '')}" for term, value in self.params.dropna().items()]
         return "\n".join(lines + [f"\nWarning: {message}" for message in self.warnings])
 
     @property
