@@ -1,8 +1,9 @@
 """The settings of the estimator."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
+from itertools import combinations
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -41,7 +42,24 @@ def _one_of(*options: str) -> _Rule:
     return _Rule(" or ".join(map(repr, options)), lambda value: value in options, str)
 
 
+def _as_names(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else tuple(value) if isinstance(value, list) else value
+
+
+def _are_names(value: Any) -> bool:
+    names = _as_names(value)
+    is_text = isinstance(names, tuple) and all(isinstance(name, str) and name for name in names)
+    return is_text and len(set(names)) == len(names)
+
+
 _POSITIVE = _number("above 0", lambda value: value > 0)
+_NAMES = _Rule("a list of column names, each given once", _are_names, _as_names)
+_FLAG = _Rule("true or false", lambda value: isinstance(value, bool), bool)
+
+INPUTS = ("materials", "capital", "labor")
+_RESERVED = ("firm", "year", "industry", "revenue", "material_share", *INPUTS)
+# Each of these shifts this year's output or revenue, so one column cannot have two of the roles.
+_CURRENT_SHIFTERS = ("demand_shifters", "supply_shifters", "material_price_shifters")
 
 
 def _setting(default: Any, step: Step, rule: _Rule, description: str) -> Any:
@@ -65,6 +83,30 @@ class Spec:
         "The part of a window's rows dropped at each end of the material share.",
     )
     min_firms: int = _setting(100, "sample", _whole(40), "A cell with fewer firms is skipped.")
+    demand_shifters: tuple[str, ...] = _setting((), "sample", _NAMES, "Columns that shift a firm's demand.")
+    supply_shifters: tuple[str, ...] = _setting((), "sample", _NAMES, "Columns that shift output at given inputs.")
+    tfp_shifters: tuple[str, ...] = _setting((), "sample", _NAMES, "Columns that shift next year's TFP.")
+    material_price_shifters: tuple[str, ...] = _setting(
+        (), "sample", _NAMES, "Columns that shift the price of materials, which are then spending."
+    )
+    categorical: tuple[str, ...] = _setting(
+        (), "sample", _NAMES, "Columns whose numbers are codes of categories. Columns of text always are."
+    )
+    endogenous_shifters: tuple[str, ...] = _setting(
+        (), "sample", _NAMES, "Shifters that firms choose after they see this year's shocks."
+    )
+    external_instruments: tuple[str, ...] = _setting(
+        (), "sample", _NAMES, "Columns that move the endogenous shifters or labor, and nothing else."
+    )
+    revenue_instruments: tuple[str, ...] = _setting(
+        ("materials",), "sample", _NAMES, "Step 1's instruments: materials, capital, labor or supply-side columns."
+    )
+    instrument_lag: int = _setting(
+        2, "sample", _whole(1, 8), "The years that a demand shock lasts, and so the lag of materials as an instrument."
+    )
+    endogenous_labor: bool = _setting(
+        False, "demand_shocks", _FLAG, "Whether firms choose labor after they see this year's shocks."
+    )
     revenue_knots: int = _setting(
         2, "demand_shocks", _whole(0, 10), "Interior knots of step 1's splines, in materials and its instrument."
     )
@@ -84,11 +126,17 @@ class Spec:
     control_bandwidth: float = _setting(
         1.0, "control_function", _POSITIVE, "Step 2's bandwidth, as a multiple of Silverman's rule."
     )
+    tfp_degree: int = _setting(
+        1, "control_function", _whole(1, 3), "The degree of the polynomial from last year's TFP to this year's."
+    )
     production: str = _setting(
-        "cobb_douglas", "demand_shocks", _one_of("cobb_douglas"), "The form of the production function."
+        "cobb_douglas",
+        "demand_shocks",
+        _one_of("cobb_douglas", "separable", "translog"),
+        "The form of the production function.",
     )
     returns_to_scale: float = _setting(
-        1.0, "production", _POSITIVE, "The sum of the output elasticities, which revenue cannot identify."
+        1.0, "production", _POSITIVE, "The sum of the mean output elasticities, which revenue cannot identify."
     )
     demand: str = _setting(
         "copath", "demand", _one_of("copath", "ces", "nonparametric"), "The form of a firm's demand curve."
@@ -104,15 +152,61 @@ class Spec:
             if not rule.allows(value):
                 raise SpecError(f"The setting {setting.name} is {value!r}. Make it {rule.wanted}.")
             object.__setattr__(self, setting.name, rule.convert(value))
+        for conflict in _conflicts(self):
+            raise SpecError(conflict)
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The panel's extra columns that the settings name."""
-        return ()
+        named = (*self.shifters, *self.tfp_shifters, *self.external_instruments, *self.revenue_instruments)
+        return tuple(name for name in dict.fromkeys(named) if name not in INPUTS)
+
+    @property
+    def shifters(self) -> tuple[str, ...]:
+        """The columns that shift this year's demand, supply or price of materials."""
+        return (*self.demand_shifters, *self.supply_shifters, *self.material_price_shifters)
 
     def settings_of(self, *steps: Step) -> dict[str, Any]:
         """The settings that these steps are the first to read."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.metadata["step"] in steps}
+
+
+def _conflicts(spec: Spec) -> Iterator[str]:
+    """Why settings that are each valid cannot be used together."""
+    for setting in (*_CURRENT_SHIFTERS, "tfp_shifters", "external_instruments", "revenue_instruments"):
+        for name in getattr(spec, setting):
+            if name in _RESERVED and not (setting == "revenue_instruments" and name in INPUTS):
+                yield f"{setting} names {name!r}, which has a role of its own in the panel. Name another column."
+    for first, second in combinations((*_CURRENT_SHIFTERS, "external_instruments"), 2):
+        for name in getattr(spec, first):
+            if name in getattr(spec, second):
+                yield f"{name!r} is in both {first} and {second}, which revenue cannot tell apart. Choose one."
+    for name in spec.categorical:
+        if name not in spec.columns:
+            yield f"categorical names {name!r}, which no other setting uses. Remove it, or name it as a shifter."
+    if not spec.revenue_instruments:
+        yield "revenue_instruments is empty. Name 'materials', or a column that shifts TFP and not demand."
+    for name in spec.revenue_instruments:
+        if name in (*spec.demand_shifters, *spec.endogenous_shifters):
+            yield f"{name!r} shifts demand or responds to it, so it cannot be in revenue_instruments. Remove it there."
+
+    for name in spec.endogenous_shifters:
+        if name not in spec.shifters:
+            yield f"endogenous_shifters names {name!r}. Add it to one of {', '.join(_CURRENT_SHIFTERS)}, or remove it."
+    if spec.endogenous_shifters and not spec.external_instruments:
+        yield "endogenous_shifters needs external_instruments. Name a column that moves them and nothing else."
+    if spec.external_instruments and not (spec.endogenous_shifters or spec.endogenous_labor):
+        yield "external_instruments has nothing to instrument. Set endogenous_shifters or endogenous_labor."
+
+    if spec.production != "cobb_douglas":
+        for setting in ("material_price_shifters", "endogenous_labor"):
+            if getattr(spec, setting):
+                yield f"{setting} needs production='cobb_douglas', and it is {spec.production!r}. Change either."
+    if spec.production == "translog" and "materials" not in spec.revenue_instruments:
+        yield (
+            "production='translog' takes past inputs as instruments, which persistent demand shocks rule out. "
+            "Add 'materials' to revenue_instruments, or use production='separable'."
+        )
 
 
 DEFAULT_SPEC = Spec()

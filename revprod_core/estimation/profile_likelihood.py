@@ -75,8 +75,9 @@ class ProfileLikelihood:
         in_rho = in_outcome @ self.lagged_states @ theta + eta @ self.lagged_states @ explained
         return value, np.append(in_outcome @ self.basis - inverse_slopes @ self.slopes / self.count, in_rho)
 
-    def maximize(self) -> Transformation:
-        start, hessian = self._gaussian_start()
+    def maximize(self, projected: int | None = None) -> Transformation:
+        """`projected` is the position of a state that is a first stage's fitted value, if one is."""
+        start, hessian = self._gaussian_start(projected)
         # In coordinates that make the Gaussian Hessian the identity, the first quasi-Newton steps are good.
         values, vectors = np.linalg.eigh(hessian)
         scale = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
@@ -94,13 +95,13 @@ class ProfileLikelihood:
         search = Convergence(converged, int(found.nit), float(found.fun))
         return Transformation(self.to_coefficients @ point[:-1], float(point[-1]), theta, search)
 
-    def _gaussian_start(self) -> tuple[Array, Array]:
+    def _gaussian_start(self, projected: int | None) -> tuple[Array, Array]:
         """The estimate for a normal η, and its Hessian. With W₋₁ free of ρ, or with ρ fixed, it is concave."""
         _, free = _split(self.basis, np.hstack([self.states, self.lagged_states]))
         flat = np.linalg.lstsq(self.slopes, np.ones(self.count))[0]
         coefficients, _ = self._gaussian_fit(free, flat / (free @ flat).std())
 
-        rho = self._least_squares_rho(self.basis @ coefficients)
+        rho = self._least_squares_rho(self.basis @ coefficients, projected)
         regressors = self.states - rho * self.lagged_states
         thetas, residuals = _split(self.basis, regressors)
         coefficients, curvature = self._gaussian_fit(residuals, coefficients)
@@ -108,12 +109,26 @@ class ProfileLikelihood:
         jacobian = np.column_stack([residuals, in_rho])
         return np.append(coefficients, rho), jacobian.T @ jacobian / self.count + np.pad(curvature, (0, 1))
 
-    def _least_squares_rho(self, outcome: Array) -> float:
-        now, before, rho = self.states, self.lagged_states, _RHO_GRID[:, None, None]
+    def _least_squares_rho(self, outcome: Array, projected: int | None) -> float:
+        """The best ρ on a grid.
+
+        A projected state adds a false optimum that fits as well as the true one: its own first stage, in which
+        the other states have no effect. Then take the optimum nearest to the ρ that the first state implies alone.
+        """
+        now, before, grid = self.states, self.lagged_states, _RHO_GRID
+        if np.isclose(now, before, rtol=0, atol=1e-12).all(axis=0).any():
+            # A state that never changes vanishes at ρ = 1.
+            grid = grid[~np.isclose(grid, 1)]
+        rho = grid[:, None, None]
         gram = now.T @ now - rho * (now.T @ before + before.T @ now) + rho**2 * (before.T @ before)
         cross = (now.T @ outcome)[:, None] - rho * (before.T @ outcome)[:, None]
         explained = (cross * (np.linalg.pinv(gram, hermitian=True) @ cross)).sum(axis=(1, 2))
-        return float(_RHO_GRID[explained.argmax()])
+        if projected is None:
+            return float(grid[explained.argmax()])
+        reduced_form, _ = _split(outcome, np.hstack([before, np.delete(now, projected, axis=1)]))
+        padded = np.pad(explained, 1)
+        peaks = grid[(explained >= padded[:-2]) & (explained >= padded[2:])]
+        return float(peaks[np.abs(peaks + reduced_form[0] / reduced_form[now.shape[1]]).argmin()])
 
     def _gaussian_fit(self, residuals: Array, coefficients: Array) -> tuple[Array, Array]:
         """Minimize ½·c'Ac - mean ln(∂B·c) by Newton's method; also return the second term's Hessian."""

@@ -14,14 +14,16 @@ RANK_TOLERANCE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A dataclass whose fields are arrays with the same rows."""
+    """A dataclass whose arrays have the same rows."""
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 
     def take(self, rows: NDArray) -> Self:
         """The rows at these positions, or where this mask is true."""
-        return replace(self, **{each.name: getattr(self, each.name)[rows] for each in fields(self)})
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        taken: dict[str, Any] = {name: each[rows] for name, each in values.items() if isinstance(each, np.ndarray)}
+        return replace(self, **taken)
 
 
 def whitener(matrix: Array) -> Array:
@@ -36,9 +38,15 @@ def orthonormal_span(matrix: Array) -> Array:
     return matrix @ whitener(matrix)
 
 
+def fitted(outcome: Array, regressors: Array) -> Array:
+    """The fitted values of least squares on a constant and the regressors, which may be collinear."""
+    span, mean = orthonormal_span(regressors - regressors.mean(axis=0)), outcome.mean(axis=0)
+    return mean + span @ (span.T @ (outcome - mean))
+
+
 def row_products(left: Array, right: Array) -> Array:
     """The Kronecker product of each row of `left` with the same row of `right`."""
-    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), left.shape[1] * right.shape[1])
 
 
 def log_sum_exp(values: Array) -> float:

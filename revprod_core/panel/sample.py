@@ -1,7 +1,7 @@
 """The sample of a cell: the firms of an industry that have usable rows in every year of a window."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,20 +9,29 @@ from numpy.typing import NDArray
 
 from revprod_core.errors import PanelError, SampleTooSmallError
 from revprod_core.numerics.arrays import Array, Rows
+from revprod_core.panel.characteristics import (
+    categories,
+    characteristic,
+    is_missing,
+    is_text,
+    lags_read,
+    require_variation,
+)
 from revprod_core.panel.schema import LEVELS, checked_panel
-from revprod_core.spec import Spec
+from revprod_core.spec import DEFAULT_SPEC, Spec
 
-# Materials this many years back are the instrument of step 1.
-INSTRUMENT_LAG = 2
+INSTRUMENT_LAG = DEFAULT_SPEC.instrument_lag
+_AMOUNTS = (*LEVELS, "material_share")
 
 NOT_POSITIVE = "missing or non-positive {}"
+MISSING = "missing {}"
 SHARE_ABOVE_ONE = "material share of 1 or more"
 TRIMMED = "material share in the trimmed tails"
 INCOMPLETE = "firm lacks a usable row in another year of the window"
 
 
 @dataclass(frozen=True, eq=False)
-class CrossSection(Rows):
+class CrossSection:
     """One year of a sample."""
 
     revenue: Array
@@ -30,11 +39,22 @@ class CrossSection(Rows):
     capital: Array
     labor: Array
     material_share: Array
+    characteristics: Mapping[str, NDArray]
+
+    def __len__(self) -> int:
+        return len(self.revenue)
+
+    def __getitem__(self, name: str) -> NDArray:
+        return getattr(self, name) if name in LEVELS else self.characteristics[name]
 
 
 @dataclass(frozen=True, eq=False)
 class Sample(Rows):
-    """A cell as arrays: a row a firm, and column j for j years back. All but the share are in logs."""
+    """A cell as arrays: a row a firm, and column j for j years back. Revenue and the inputs are in logs.
+
+    `characteristics` holds the spec's extra columns, as numbers or text. `categories` lists the values of those
+    that are text, in the whole cell: a resample keeps the list, so its effects keep their names.
+    """
 
     firm: NDArray
     revenue: Array
@@ -42,24 +62,38 @@ class Sample(Rows):
     capital: Array
     labor: Array
     material_share: Array
+    characteristics: Mapping[str, NDArray] = field(default_factory=dict)
+    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
-    def from_rows(cls, rows: pd.DataFrame) -> "Sample":
-        """From the rows that `select_rows` kept, in any order."""
+    def from_rows(cls, rows: pd.DataFrame, spec: Spec = DEFAULT_SPEC) -> "Sample":
+        """From the rows that `select_rows` kept, in any order, with those of the spec's columns that they have."""
         codes, firms = pd.factorize(rows["firm"])
         years = rows["year"].to_numpy()
         order = np.lexsort((-years, codes)).reshape(len(firms), -1)
         logs = {name: np.log(rows[name].to_numpy()[order]) for name in LEVELS}
-        sample = cls(np.asarray(firms), material_share=rows["material_share"].to_numpy()[order], **logs)
+        extra = {name: characteristic(rows, name, spec)[order] for name in spec.columns if name in rows}
+        sample = cls(
+            np.asarray(firms),
+            material_share=rows["material_share"].to_numpy()[order],
+            characteristics=extra,
+            categories={name: categories(name, values, spec) for name, values in extra.items() if is_text(values)},
+            **logs,
+        )
         # Ordered by their data, so that neither the ids nor the order of rows can reach a sum or a draw.
         return sample.take(np.lexsort(np.hstack(list(logs.values())).T[::-1]))
+
+    def take(self, rows: NDArray) -> "Sample":
+        extra = {name: values[rows] for name, values in self.characteristics.items()}
+        return replace(super().take(rows), characteristics=extra)
 
     @property
     def years(self) -> int:
         return self.revenue.shape[1]
 
     def at(self, lag: int) -> CrossSection:
-        return CrossSection(**{name: getattr(self, name)[:, lag] for name in (*LEVELS, "material_share")})
+        extra = {name: values[:, lag] for name, values in self.characteristics.items()}
+        return CrossSection(characteristics=extra, **{name: getattr(self, name)[:, lag] for name in _AMOUNTS})
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +115,14 @@ class Selection:
                 f"Only {self.firms} firms have usable rows in all of {years[0]}-{years[-1]}, and min_firms is "
                 f"{spec.min_firms}. Use a broader industry or another year, or lower min_firms."
             )
-        return Sample.from_rows(self.kept)
+        sample = Sample.from_rows(self.kept, spec)
+        require_variation(sample.characteristics, self.year, spec)
+        return sample
 
 
 def window(year: int, spec: Spec) -> range:
     """The years that a cell depends on: step 1 runs for t and t-1, each with its instrument."""
-    return range(year - INSTRUMENT_LAG - 1, year + 1)
+    return range(year - spec.instrument_lag - 1, year + 1)
 
 
 def cell_years(years: Iterable[int], spec: Spec) -> list[int]:
@@ -103,7 +139,8 @@ def select_cell(panel: pd.DataFrame, year: int | None, spec: Spec) -> Selection:
     if not possible:
         raise PanelError(
             f"The panel runs from {panel['year'].min()} to {panel['year'].max()}, and the estimator needs "
-            f"{needed} years in a row. Add earlier years."
+            f"{needed} years in a row with instrument_lag={spec.instrument_lag}. Add earlier years"
+            + (", or lower instrument_lag." if spec.instrument_lag > DEFAULT_SPEC.instrument_lag else ".")
         )
     if year is not None and year not in possible:
         raise PanelError(
@@ -128,6 +165,9 @@ def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:
     for name, column in values.items():
         drop(~(np.isfinite(column) & (column > 0)), NOT_POSITIVE.format(name.replace("_", " ")))
     drop(share >= 1, SHARE_ABOVE_ONE)
+    for name in spec.columns:
+        is_read = np.isin(year - rows["year"].to_numpy(), lags_read(name, spec))
+        drop(is_read & is_missing(characteristic(rows, name, spec)), MISSING.format(name))
     if kept.any():
         low, high = np.quantile(share[kept], [spec.trim, 1 - spec.trim])
         # The margin keeps shares that are tied at a bound together, whatever the unit of money rounds them to.
