@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,7 @@ class Table:
     choice: tuple[str, str, list[str]] | None = None  # the setting that picks it, its value and the options
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without what people vary freely: case, spacing, underscores and invisible marks."""
     name = re.sub("[\ufeff\u200b-\u200f]", "", unicodedata.normalize("NFKC", name))

@@ -1,5 +1,6 @@
 import datetime
 import gzip
+import struct
 import warnings
 import zipfile
 
@@ -194,3 +195,13 @@ def test_decimal_columns_are_numbers_with_no_doubt_about_their_mark(tmp_path):
         )
     row = read(tmp_path / "db").frame.iloc[0].tolist()
     assert row == ["12345678901234567", 1996, "all", 4.321, 3.001, 2, 1]
+
+
+@pytest.mark.parametrize(("second_table", "after_directory", "cause"), [(2**31, -2, "beyond its end"), (-1, 1, "loop")])
+def test_an_old_workbook_with_a_broken_chain_of_sectors_is_refused(second_table, after_directory, cause, tmp_path):
+    """The smallest compound file: a header, the allocation table and the directory."""
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + bytes(16) + struct.pack("<5H6x", 62, 3, 0xFFFE, 9, 6)
+    numbers = [0, 1, 1, 0, 4096, -2, 0, -2, 0, 0, second_table, *[-1] * 107, -3, after_directory, *[-1] * 126]
+    (tmp_path / "old.xls").write_bytes(header + np.array(numbers).astype("<u4").tobytes() + bytes(512))
+    with pytest.raises(PanelError, match=cause):
+        read(tmp_path / "old.xls")
