@@ -20,11 +20,14 @@ from revprod_core.fit import Fit, estimate
 from revprod_core.inference.bootstrap import Bootstrap, bootstrap
 from revprod_core.simulation.design import Design, simulate
 from revprod_core.spec import Spec
+from revprod_core.welfare.counterfactual import Counterfactual
+from revprod_core.welfare.scenario import Scenario
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Bootstrap",
+    "Counterfactual",
     "Design",
     "EquilibriumError",
     "EstimationError",
@@ -34,6 +37,7 @@ __all__ = [
     "RevprodError",
     "RevprodWarning",
     "SampleTooSmallError",
+    "Scenario",
     "Spec",
     "SpecError",
     "bootstrap",
