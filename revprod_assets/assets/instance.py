@@ -1,0 +1,42 @@
+"""The Dagster instance of a folder of results: the run history that the command line and the UI share."""
+
+import shutil
+from pathlib import Path
+
+import dagster as dg
+
+# Firm data is confidential: Dagster must not call home.
+_SETTINGS = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+"""
+OFFLINE_ENVIRONMENT = {"DAGSTER_DISABLE_TELEMETRY": "1"}
+PROCESS_TAG = "revprod/process"
+
+
+def dagster_home(out: Path) -> Path:
+    """The instance's folder, made if need be. The caller holds the run lock."""
+    home = out / "dagster"
+    if not (home / "dagster.yaml").exists():
+        # Built under another name, as an instance whose first start was killed cannot be opened again.
+        draft = out / "dagster.new"
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir()
+        (draft / "dagster.yaml").write_text(_SETTINGS)
+        with dg.DagsterInstance.from_config(str(draft)) as instance:
+            instance.get_runs(limit=1)
+            instance.all_asset_keys()
+            instance.all_instigator_state()
+        shutil.rmtree(home, ignore_errors=True)
+        draft.replace(home)
+    return home
+
+
+def close_killed_runs(instance: dg.DagsterInstance) -> None:
+    """Mark as failed the command line's runs that never ended. Whoever holds the run lock knows that they are dead."""
+    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):
+        if PROCESS_TAG in run.tags:
+            instance.report_run_failed(run, "The process was killed. The next run went on from its finished work.")

@@ -1,0 +1,61 @@
+"""What the UI shows of an asset: its columns, what a run did to it, a preview and a plot."""
+
+import base64
+from collections import Counter
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from revprod_assets.assets.plots import plot_png
+from revprod_assets.pipeline.run import Run
+from revprod_assets.pipeline.stage import Stage
+from revprod_assets.store.schema import Table, sql_type
+
+_PREVIEW_ROWS = 8
+_PREVIEW_CHARACTERS = 80
+
+
+def column_schema(table: Table) -> dg.TableSchema:
+    return dg.TableSchema(
+        [
+            dg.TableColumn(name, sql_type(column), column.description, dg.TableColumnConstraints(column.nullable))
+            for name, column in table.columns.items()
+        ]
+    )
+
+
+def run_metadata(run: Run, stage: Stage) -> dict[str, Any]:
+    work, entries = run.work[stage], dict(run.ledger.entries(stage))
+    stored, recomputed = {unit.cell for unit in entries}, {unit.cell for unit in work.computed}
+    causes = {unit.cell: cause for unit, cause in work.computed.items()}
+    metadata: dict[str, Any] = {
+        "cells recomputed": len(recomputed),
+        "cells reused": len(stored - recomputed),
+        "cells failed": len({unit.cell for unit, entry in entries.items() if entry.status == "failed"}),
+        "cells skipped": len({unit.cell for unit, entry in entries.items() if entry.status == "skipped"}),
+        "cells removed": len({unit.cell for unit in work.removed} - stored),
+        "why recomputed": "; ".join(f"{cause}: {n}" for cause, n in Counter(causes.values()).items()) or "nothing was",
+        "input_hash": run.input_hash,
+    }
+    if stage.by_draw:
+        metadata["draws recomputed"] = len(work.computed)
+    with run.store.reading() as session:
+        metadata["dagster/row_count"] = int(session.query(f"SELECT count(*) AS n FROM {stage.name}")["n"][0])
+        metadata["preview"] = _preview(session.query(f"FROM {stage.name} LIMIT {_PREVIEW_ROWS}"))
+        png = plot_png(stage.name, session, run.study.out / "dagster" / "plots", run.data_version(stage))
+    if png:
+        metadata["plot"] = dg.MetadataValue.md(f"![plot](data:image/png;base64,{base64.b64encode(png).decode()})")
+    return metadata
+
+
+def _preview(rows: pd.DataFrame) -> dg.MetadataValue:
+    """A table value, not Markdown, in which a firm's name could become a link or an image."""
+
+    def shown(value: Any) -> str:
+        return (
+            "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)[:_PREVIEW_CHARACTERS]
+        )
+
+    records = [dg.TableRecord({name: shown(value) for name, value in row.items()}) for row in rows.to_dict("records")]
+    return dg.MetadataValue.table(records, schema=dg.TableSchema([dg.TableColumn(name) for name in rows]))

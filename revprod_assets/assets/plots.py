@@ -1,0 +1,38 @@
+"""The plots in the UI. Each is drawn once for a version of its asset, which keeps matplotlib out of a quiet rerun."""
+
+import io
+from pathlib import Path
+
+from revprod_assets.store.database import Session
+
+# By asset: the column whose distribution is shown, and the label of its axis.
+_HISTOGRAMS = {
+    "demand_shocks": ("demand_shock", "Demand shock u, which should be uniform"),
+    "production_estimates": ("theta_m", "Elasticity of materials, across cells"),
+    "firm_estimates": ("markup", "Markup, across the firms of all cells"),
+    "bootstrap_draws": ("theta_m", "Elasticity of materials, across the draws of all cells"),
+}
+
+
+def plot_png(asset: str, session: Session, folder: Path, version: str) -> bytes | None:
+    if asset not in _HISTOGRAMS:
+        return None
+    path = folder / f"{asset}-{version}.png"
+    if not path.exists():
+        column, label = _HISTOGRAMS[asset]
+        values = session.query(f"SELECT {column} AS value FROM {asset} WHERE {column} IS NOT NULL")["value"]
+        if values.nunique() < 5:
+            return None
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(5, 2.6), layout="constrained")
+        axes = figure.subplots()
+        axes.hist(values, bins=min(40, len(values)), color="#2a6f97")
+        axes.set(xlabel=label, ylabel="Count")
+        figure.savefig(image := io.BytesIO(), format="png", dpi=90)
+        folder.mkdir(parents=True, exist_ok=True)
+        for old in folder.glob(f"{asset}-*"):
+            old.unlink()
+        (draft := path.with_suffix(".new")).write_bytes(image.getvalue())
+        draft.replace(path)
+    return path.read_bytes()

@@ -1,0 +1,98 @@
+"""An asset for each stage, with a blocking check for each of its tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from revprod_assets.assets.metadata import column_schema, run_metadata
+from revprod_assets.errors import SchemaError
+from revprod_assets.pipeline.run import Run
+from revprod_assets.pipeline.source import hash_files, input_hash
+from revprod_assets.pipeline.stage import Stage
+from revprod_assets.pipeline.version import code_version
+from revprod_assets.stages.evidence import DIAGNOSTICS
+from revprod_assets.study import Study
+from revprod_core.inference.diagnostics import CHECKS
+
+PANEL = "panel"
+
+
+def panel_asset(study: Study) -> dg.SourceAsset:
+    @dg.observable_source_asset(name=PANEL, group_name="data", description="The user's files, as they are on disk.")
+    def panel() -> dg.ObserveResult:
+        files = hash_files(study.panel.files())
+        listing = dg.MetadataValue.json(dict(zip(files["path"], files["sha256"], strict=True)))
+        return dg.ObserveResult(data_version=dg.DataVersion(input_hash(files)), metadata={"files": listing})
+
+    return panel
+
+
+def stage_asset(stage: Stage) -> dg.AssetsDefinition:
+    checks = [
+        dg.AssetCheckSpec(
+            f"{table.name}_schema",
+            asset=stage.name,
+            blocking=True,
+            description=f"Rows are held to the pandera schema of {table.name} before they are written.",
+        )
+        for table in stage.tables
+    ]
+    if stage is DIAGNOSTICS:
+        checks += [dg.AssetCheckSpec(name, asset=stage.name, description=meaning) for name, meaning in CHECKS.items()]
+    beside = "".join(f"\n\nBeside it, `{table.name}`. {table.description}" for table in stage.tables[1:])
+
+    @dg.asset(
+        name=stage.name,
+        group_name=stage.group,
+        description=f"{stage.tables[0].description}{beside}",
+        deps=[parent.name for parent in stage.nearest_parents] or [PANEL],
+        code_version=code_version(),
+        kinds={"duckdb"},
+        metadata={"dagster/column_schema": column_schema(stage.tables[0]), "dagster/table_name": stage.name},
+        check_specs=checks,
+        required_resource_keys={"study"},
+        output_required=False,
+    )
+    def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        run: Run = context.resources.study
+        run.run_id = context.run.run_id
+        try:
+            work = run.materialize(stage)
+        except SchemaError as error:
+            failed = error.table if error.table in [table.name for table in stage.tables] else stage.name
+            yield dg.AssetCheckResult(check_name=f"{failed}_schema", passed=False, description=str(error))
+            raise
+        results = [
+            dg.AssetCheckResult(
+                check_name=f"{table.name}_schema",
+                passed=True,
+                metadata={"new rows checked": work.rows_checked[str(table.name)]},
+            )
+            for table in stage.tables
+        ]
+        yield dg.MaterializeResult(
+            metadata=run_metadata(run, stage),
+            data_version=dg.DataVersion(run.data_version(stage)),
+            check_results=results + (_diagnostic_results(run) if stage is DIAGNOSTICS else []),
+        )
+
+    return materialize
+
+
+def _diagnostic_results(run: Run) -> list[dg.AssetCheckResult]:
+    with run.store.reading() as session:
+        failed = session.query("SELECT * FROM diagnostics WHERE NOT passed ORDER BY industry, year")
+    results = []
+    for name in CHECKS:
+        rows = failed[failed["name"] == name]
+        warnings = {f"{row.industry}, {row.year}": row.message for row in rows.head(50).itertuples()}
+        results.append(
+            dg.AssetCheckResult(
+                check_name=name,
+                passed=rows.empty,
+                severity=dg.AssetCheckSeverity.WARN,
+                metadata={"cells flagged": len(rows), "warnings": dg.MetadataValue.json(warnings)},
+            )
+        )
+    return results

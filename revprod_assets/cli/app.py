@@ -1,0 +1,145 @@
+"""The commands and their flags."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer(
+    help="Markups, productivity, demand and welfare from firm panels that record revenue but no prices.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Panel = Annotated[Path | None, typer.Argument(help="The panel's file, if the config does not name it.")]
+Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML config. Flags override it.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of results. [default: results]")]
+Columns = Annotated[list[str] | None, typer.Option(metavar="ROLE=NAME", help="The column of a role, as in firm=id.")]
+Logs = Annotated[bool | None, typer.Option("--logs/--no-logs", help="Whether the amounts are in logs.")]
+Digits = Annotated[int | None, typer.Option(metavar="N", help="Cut industry codes to their first N digits.")]
+Years = Annotated[list[int] | None, typer.Option(metavar="Y", help="Compute only this year; can be repeated.")]
+Draws = Annotated[int | None, typer.Option(metavar="N", help="Bootstrap draws a cell; 0 skips them. [default: 100]")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the bootstrap. [default: 0]")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. [default: one a core]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Firms = Annotated[int, typer.Option(metavar="N", min=2, help="Firms in the market.")]
+Length = Annotated[int, typer.Option(metavar="N", min=1, help="Years in the panel.")]
+SimulationSeed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulation.")]
+Design = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of the design, as in beta=0.")
+]
+
+
+@app.command()
+def run(
+    panel: Panel = None,
+    config: Config = None,
+    out: Out = None,
+    column: Columns = None,
+    logs: Logs = None,
+    industry_digits: Digits = None,
+    year: Years = None,
+    draws: Draws = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Estimate every industry and year, recomputing only what has changed.
+
+    Exit status: 0 when some cell is estimated and none failed, 1 when one failed or none could be estimated,
+    2 for bad input or config.
+    """
+    from revprod_assets.cli.flags import recipe_from
+    from revprod_assets.cli.run import run_study
+
+    reading = {"columns": column, "logs": logs, "industry_digits": industry_digits}
+    recipe = recipe_from(
+        panel, config, out, reading, years=year, draws=draws, seed=seed, jobs=jobs, scheduler=scheduler
+    )
+    raise typer.Exit(run_study(recipe))
+
+
+@app.command()
+def init(
+    panel: Annotated[Path, typer.Argument(help="The panel's file.")],
+    config: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the config.")] = Path("revprod.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+) -> None:
+    """Look at a panel, and write a commented config with a best guess of its columns."""
+    from revprod_assets.cli.files import write_config
+
+    write_config(panel, config, force)
+
+
+@app.command()
+def ui(
+    panel: Panel = None,
+    config: Config = None,
+    out: Out = None,
+    port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="The port, on 127.0.0.1.")] = 3000,
+    browser: Annotated[bool, typer.Option(help="Whether to open a browser.")] = True,
+) -> None:
+    """Open the Dagster UI on a study: by default, the one last run in the folder of results."""
+    from revprod_assets.cli.flags import recipe_from
+    from revprod_assets.cli.ui import serve
+
+    raise typer.Exit(serve(recipe_from(panel, config, out), port, browser))
+
+
+@app.command()
+def lineage(
+    industry: Annotated[str | None, typer.Option(metavar="NAME", help="The industry. [default: all of them]")] = None,
+    year: Years = None,
+    config: Config = None,
+    out: Out = None,
+) -> None:
+    """Say where a cell's results came from, and how revisions have moved them."""
+    from revprod_assets.cli.flags import results_folder
+    from revprod_assets.cli.lineage import print_lineage
+
+    print_lineage(results_folder(config, out), industry, year or [])
+
+
+@app.command()
+def simulate(
+    file: Annotated[Path | None, typer.Argument(help="A .csv, .parquet or .dta file. [default: panel.csv]")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The same, as a flag.")] = None,
+    firms: Firms = 600,
+    years: Length = 5,
+    seed: SimulationSeed = 0,
+    design: Design = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a panel from the paper's simulation design, with the truth beside it."""
+    from revprod_assets.cli.files import write_simulation
+
+    write_simulation(file or out or Path("panel.csv"), firms, years, seed, design or [], force)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A console in a legacy code page shows an escape for θ rather than fail.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="revprod")
+    except Exception as error:
+        raise SystemExit(_explain(error)) from None
+
+
+def _explain(error: Any) -> int:
+    """Print an expected error without its traceback, and return the exit status."""
+    from revprod_core.errors import InputError, RevprodError
+
+    if isinstance(error, OSError):
+        where = f" ({error.filename})" if error.filename else ""
+        typer.echo(
+            f"Error: {error.strerror or error}{where}. Check the path, its permissions and free space.", err=True
+        )
+        return 1
+    if not isinstance(error, RevprodError):
+        raise error
+    typer.echo(f"Error: {error}", err=True)
+    return 2 if isinstance(error, InputError) else 1

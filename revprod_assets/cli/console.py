@@ -1,0 +1,35 @@
+"""Printing, in which users' text is never read as markup or as a terminal's control codes."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+
+def console(stderr: bool = False) -> Console:
+    made = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
+    # Output to a file or a pipe has no edge to wrap at.
+    return made if made.is_terminal else Console(markup=False, highlight=False, emoji=False, stderr=stderr, width=200)
+
+
+def plain(value: Any) -> str:
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(value))
+
+
+def say(*lines: Any) -> None:
+    console().print(*map(plain, lines), sep="\n", soft_wrap=True)
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
+    """The first `text_columns` are set left, and the numbers after them right. An empty table is not shown."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(header):
+        table.add_column(plain(name), justify="left" if position < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    if table.row_count:
+        say("", title)
+        console().print(table)

@@ -1,0 +1,132 @@
+"""What a run prints: what it did, the account of each sample, the estimates and the warnings."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from revprod_assets.cli.console import say, show_table
+from revprod_assets.pipeline.run import Run
+from revprod_assets.pipeline.stage import Unit
+from revprod_assets.stages.summary import CELLS
+from revprod_assets.store.tables import panel, results
+from revprod_assets.study import FIRST_SCENARIO
+from revprod_core.terms import COUNTS, TERMS
+
+CELL = ["industry", "year"]
+_PRODUCTION = ["n", "theta_m", "theta_k", "theta_l", "rho", "mean_markup"]
+_DEMAND = ["n_demand", "beta", "delta", "cv", "profit_change", "overall"]
+_SCENARIO_TROUBLES = ["failed_draws", "n_unmatched_ids", "n_shocks_clipped", "n_outside_data"]
+_MOST_CELLS_NAMED = 12
+
+
+def print_results(run: Run) -> int:
+    """Print the cells that the run was asked for, and return its exit status."""
+    shown = (results.CELLS, results.ESTIMATES, results.WELFARE_TABLES, results.DIAGNOSTICS, panel.SAMPLE_ACCOUNT)
+    with run.store.reading() as session:
+        cells, estimates, welfare, checks, accounts = (
+            rows[rows["year"].isin(run.study.years)] if run.study.years else rows for rows in map(session.read, shown)
+        )
+        reading = session.read(panel.PANEL_ACCOUNT).dropna()
+
+    show_table("The panel", ["", "rows"], ((item, f"{rows:,.0f}") for item, rows in reading[["item", "rows"]].values))
+    _print_accounts(accounts)
+    draws = int(estimates["draws"].max()) if len(estimates) else 0
+    errors = f"standard errors from {draws} draws in brackets" if draws > 1 else "no standard errors without draws"
+    show_table(f"Production ({errors})", CELL + _PRODUCTION, _estimate_rows(estimates, _PRODUCTION))
+    title = "Demand, and marginal-cost pricing in percent of revenue"
+    show_table(title, CELL + _DEMAND, _estimate_rows(estimates, _DEMAND))
+    others = estimates[~estimates["term"].isin(list(TERMS))]
+    rows = ([*row[1:4], f"{number(row.estimate)} {bracketed(row.se)}"] for row in others.itertuples())
+    show_table("Other parameters", [*CELL, "term", "estimate"], rows, text_columns=3)
+    _print_scenarios(welfare[welfare["scenario"] != FIRST_SCENARIO])
+
+    say("")
+    for row in checks[~checks["passed"].astype(bool)].itertuples():
+        say(f"Warning ({row.industry}, {row.year}): {row.message}")
+    for row in cells.dropna(subset="reason").itertuples():
+        label = "Note" if row.status == "estimated" else row.status.capitalize()
+        say(f"{label} ({row.industry}, {row.year}): {row.reason}")
+    say(*describe_work(run))
+    count = cells["status"].value_counts()
+    say(f"Cells: {', '.join(f'{n} {status}' for status, n in count.items())}. Results are in {run.store.path}.")
+    return 0 if "estimated" in count and "failed" not in count else 1
+
+
+def number(value: float, decimals: int = 3) -> str:
+    return "" if pd.isna(value) else f"{value:.{decimals}f}"
+
+
+def bracketed(error: float) -> str:
+    return "" if pd.isna(error) else f"({number(error)})"
+
+
+def describe_work(run: Run) -> Iterator[str]:
+    """Cells that were recomputed in the same assets and for the same reason share a line."""
+    touched: dict[Unit, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+    causes: dict[Unit, str] = {}
+    for stage, work in run.work.items():
+        for unit, cause in work.computed.items() if not stage.cut else ():
+            touched[unit.cell][stage.name] += 1
+            causes.setdefault(unit.cell, cause)
+    alike: dict[tuple[str, str], list[Unit]] = defaultdict(list)
+    for cell, counts in touched.items():
+        assets = ", ".join(name if count == 1 else f"{name} ({count})" for name, count in counts.items())
+        alike[causes[cell], assets].append(cell)
+    for (cause, assets), cells in alike.items():
+        yield f"Recomputed {_named(cells)}, because: {cause}. Assets: {assets}."
+
+    gone: dict[str, list[Unit]] = defaultdict(list)
+    for cell, cause in run.work[CELLS].removed.items():
+        if cell not in touched:
+            gone[cause].append(cell)
+    for cause, cells in gone.items():
+        yield f"Removed the outdated results of {_named(cells)}, because: {cause}."
+    reused = sum(cell not in touched for cell, _ in run.ledger.entries(CELLS))
+    yield f"{'Reused' if touched else 'Nothing was recomputed: reused'} {reused} stored cell{'s' * (reused != 1)}."
+
+
+def _named(cells: list[Unit]) -> str:
+    names = [f"({cell.industry}, {'all years' if cell.year is None else cell.year})" for cell in cells]
+    more = len(names) - _MOST_CELLS_NAMED
+    return " ".join(names[:_MOST_CELLS_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _print_accounts(accounts: pd.DataFrame) -> None:
+    """The causes are too long for column heads, so they are numbered under the table."""
+    if accounts.empty:
+        return
+    by_cell = accounts.pivot_table("rows", CELL, "item", aggfunc="sum", fill_value=0)
+    first, *_, kept, firms = accounts["item"][(accounts[CELL] == accounts[CELL].iloc[0]).all(axis=1)]
+    causes = [item for item in by_cell if item not in (first, kept, firms)]
+    marks = [f"-{chr(ord('a') + position)}" for position in range(len(causes))]
+    rows = by_cell[[first, *causes, kept, firms]].reset_index().values
+    show_table(
+        "The sample of each cell: rows of its window, less those dropped", [*CELL, "rows", *marks, "kept", "n"], rows
+    )
+    say(*(f"  {mark[1:]}: {cause}" for mark, cause in zip(marks, causes, strict=True)))
+
+
+def _estimate_rows(estimates: pd.DataFrame, terms: Sequence[str]) -> Iterator[list[str]]:
+    for cell, rows in estimates.groupby(CELL):
+        chosen = rows.set_index("term").reindex(terms)
+        yield [
+            *map(str, cell),
+            *(number(value, 0 if term in COUNTS else 3) for term, value in chosen["estimate"].items()),
+        ]
+        if chosen["se"].notna().any():
+            yield ["", "", *map(bracketed, chosen["se"])]
+
+
+def _print_scenarios(welfare: pd.DataFrame) -> None:
+    terms = ["cv", "profit_change", "tax_receipts", "overall"]
+    rows = []
+    for row in welfare.to_dict("records"):
+        rows.append([row["scenario"], row["industry"], row["year"], *(number(row[term]) for term in terms)])
+        if row["draws"] > 1:
+            rows.append(["", "", "", *(bracketed(row[f"{term}_se"]) for term in terms)])
+    show_table("Scenarios, in percent of revenue", ["scenario", *CELL, *terms], rows, text_columns=2)
+    for one in welfare.itertuples():
+        troubles = [f"{name} is {getattr(one, name):.0f}" for name in _SCENARIO_TROUBLES if getattr(one, name) > 0]
+        if troubles:
+            say(f"Warning ({one.industry}, {one.year}): in the scenario {one.scenario}, {' and '.join(troubles)}.")

@@ -1,0 +1,78 @@
+"""`revprod run`: materialize every asset through Dagster, in this process."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+from revprod_assets.cli.console import console, say
+from revprod_assets.cli.results import print_results
+from revprod_assets.config import Recipe
+from revprod_assets.errors import WriteError
+from revprod_assets.pipeline.run import Run, open_run
+from revprod_assets.pipeline.source import read_source
+from revprod_assets.pipeline.stage import Stage
+from revprod_assets.stages.graph import STAGES
+
+INTERRUPTED = 130
+
+
+def run_study(recipe: Recipe) -> int:
+    """Return the exit status."""
+    study = recipe.study()
+    source = read_source(study)
+    with open_run(study, STAGES, source) as run:
+        say(*(f"Note: {note}" for note in source.panel.notes), f"Read {len(source.panel.frame):,} rows.")
+        del source
+        recipe.save(study.out)
+        try:
+            with _progress(run):
+                materialize(run)
+        except KeyboardInterrupt:
+            say("Interrupted. The finished work is saved, and the next run goes on from it.")
+            return INTERRUPTED
+        return print_results(run)
+
+
+def materialize(run: Run) -> None:
+    import dagster as dg
+    from sqlalchemy.exc import OperationalError
+
+    from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, PROCESS_TAG, close_killed_runs, dagster_home
+    from revprod_assets.definitions import JOB, build_definitions
+
+    os.environ.update(OFFLINE_ENVIRONMENT)
+    job = build_definitions(run.study, run).resolve_job_def(JOB)
+    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+    try:
+        with dg.DagsterInstance.from_config(str(dagster_home(run.study.out))) as instance:
+            close_killed_runs(instance)
+            job.execute_in_process(quiet, instance, tags={PROCESS_TAG: str(os.getpid())})
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    except (OperationalError, sqlite3.OperationalError) as error:
+        raise WriteError(
+            f"The run history in {run.study.out / 'dagster'} could not be written: {getattr(error, 'orig', error)}. "
+            "If the disk is full, free some space. The work saved so far is intact, and the next run goes on from it."
+        ) from None
+
+
+@contextmanager
+def _progress(run: Run) -> Iterator[None]:
+    """Bars on a terminal; in a log, a line for each stage that has work."""
+    screen = console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bars: dict[Stage, TaskID] = {}
+    with Progress(*columns, console=screen, disable=not screen.is_terminal) as progress:
+
+        def update(stage: Stage, done: int, total: int) -> None:
+            if stage not in bars:
+                bars[stage] = progress.add_task(stage.name, total=total)
+                if not screen.is_terminal:
+                    screen.print(f"{stage.name}: {total} to compute")
+            progress.update(bars[stage], completed=done)
+
+        run.progress = update
+        yield

@@ -1,0 +1,42 @@
+"""The Dagster graph of a study, built by one function that the command line, the UI and the tests share."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from revprod_assets.assets.resource import study_resource
+from revprod_assets.assets.sensor import panel_sensor
+from revprod_assets.assets.stage_assets import PANEL, panel_asset, stage_asset
+from revprod_assets.config import Recipe
+from revprod_assets.pipeline.run import Run
+from revprod_assets.stages.graph import STAGES
+from revprod_assets.study import Study
+
+JOB = "run_study"
+# The folder of results whose study the UI shows. Without it, the UI shows the checkout's example.
+STUDY_VARIABLE = "REVPROD_OUT"
+_EXAMPLE = Path("data/example.toml")
+
+
+def build_definitions(study: Study, run: Run | None = None) -> dg.Definitions:
+    """Each Dagster run opens the store for itself, unless the caller has opened a `run` already."""
+    everything = dg.AssetSelection.assets(PANEL) | dg.AssetSelection.all()
+    return dg.Definitions(
+        assets=[panel_asset(study), *map(stage_asset, STAGES)],
+        jobs=[dg.define_asset_job(JOB, everything, description="Bring every asset up to date with the panel.")],
+        sensors=[panel_sensor(study, JOB)],
+        resources={
+            "study": dg.ResourceDefinition.hardcoded_resource(run) if run else study_resource(study),
+            # The assets write to the store themselves, and pass nothing to each other.
+            "io_manager": dg.mem_io_manager,
+        },
+        executor=dg.in_process_executor,
+    )
+
+
+@dg.definitions
+def defs() -> dg.Definitions:
+    folder = os.environ.get(STUDY_VARIABLE)
+    recipe = Recipe.saved_in(Path(folder)) if folder else Recipe(str(_EXAMPLE.absolute()))
+    return build_definitions(recipe.study())

@@ -1,0 +1,62 @@
+"""From the panel file to the sample of each cell."""
+
+import pandas as pd
+
+from revprod_assets.pipeline.source import Source
+from revprod_assets.pipeline.stage import Cut, Inputs, Outcome, Stage, Unit
+from revprod_assets.stages.stored import StoredCell, packed, panel_rows
+from revprod_assets.store.tables import panel
+from revprod_assets.study import Study
+from revprod_core.errors import RevprodError, SampleTooSmallError
+from revprod_core.panel.sample import Selection, material_share, select_rows
+
+
+def cut_panel(source: Source, study: Study) -> Cut:
+    frame, loaded = source.panel.frame, source.panel
+    rows = frame.assign(material_share=material_share(frame), characteristics=packed(frame, study.spec.columns))
+    lines = [*loaded.account, ("rows in the prepared panel", len(frame)), *((note, None) for note in loaded.notes)]
+    return Cut(rows.reindex(columns=list(panel.PREPARED_PANEL.columns)), [(panel.PANEL_ACCOUNT, _numbered(lines))])
+
+
+def clean_cell(inputs: Inputs, unit: Unit) -> Outcome:
+    spec = inputs.study.spec
+    selection = select_rows(panel_rows(inputs.tables["prepared_panel"]), StoredCell.of(inputs).year, spec)
+    kept = inputs.tables["prepared_panel"].loc[selection.kept.index]
+    rows = {
+        "cleaned_panel": kept.rename(columns={"year": "row_year"}),
+        "dropped_rows": selection.dropped.rename(columns={"year": "row_year"}),
+        "sample_account": _account(selection),
+    }
+    try:
+        selection.sample(spec)
+    except RevprodError as error:
+        return Outcome(rows, "skipped" if isinstance(error, SampleTooSmallError) else "failed", str(error))
+    return Outcome(rows)
+
+
+def _account(selection: Selection) -> pd.DataFrame:
+    lost = selection.dropped["reason"].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    kept = len(selection.kept)
+    first = ("rows in the window", kept + len(selection.dropped))
+    return _numbered([first, *lost.items(), ("rows kept", kept), ("firms (n)", selection.firms)])
+
+
+def _numbered(lines: list) -> pd.DataFrame:
+    return pd.DataFrame(lines, columns=["item", "rows"]).rename_axis("line").reset_index()
+
+
+PREPARED_PANEL = Stage(
+    tables=(panel.PREPARED_PANEL, panel.PANEL_ACCOUNT),
+    group="data",
+    cut=cut_panel,
+    settings=lambda study: {"columns": sorted(study.spec.columns)},
+)
+
+CLEANED_PANEL = Stage(
+    tables=(panel.CLEANED_PANEL, panel.DROPPED_ROWS, panel.SAMPLE_ACCOUNT),
+    group="data",
+    compute=clean_cell,
+    needs=(PREPARED_PANEL,),
+    reads=(panel.PREPARED_PANEL,),
+    settings=lambda study: study.spec.settings_of("sample"),
+)

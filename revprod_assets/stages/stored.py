@@ -1,0 +1,111 @@
+"""The core's objects, rebuilt from a cell's stored rows; and the other way round."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from revprod_assets.pipeline.stage import Inputs
+from revprod_assets.store.codec import from_json, to_json
+from revprod_assets.store.tables import panel, steps
+from revprod_core.estimation.production import Firms
+from revprod_core.estimation.supply import Supply
+from revprod_core.inference.draws import Draw
+from revprod_core.panel.sample import Sample, Selection
+
+# What it takes to rebuild steps 1 to 3 and their firms.
+SUPPLY_TABLES = (
+    panel.CLEANED_PANEL,
+    steps.DEMAND_SHOCKS_FITTED,
+    steps.CONTROL_FUNCTION_FITTED,
+    steps.PRODUCTION_ESTIMATES_FITTED,
+)
+
+
+class StoredCell:
+    """Each part is rebuilt when first asked for. A step that has no result is None."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.tables, self.cell, self.study, self.spec = inputs.tables, inputs.cell, inputs.study, inputs.study.spec
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "StoredCell":
+        return inputs.memory.setdefault(cls, cls(inputs))
+
+    @property
+    def year(self) -> int:
+        assert self.cell.year is not None
+        return self.cell.year
+
+    @cached_property
+    def kept_rows(self) -> pd.DataFrame:
+        return panel_rows(self.tables["cleaned_panel"].drop(columns="year").rename(columns={"row_year": "year"}))
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Selection(self.year, self.kept_rows, self.kept_rows[:0]).sample(self.spec)
+
+    def fitted(self, asset: str, draw: int | None = None) -> Any:
+        rows = self.tables[f"{asset}_fitted"]
+        texts = (rows if draw is None else rows[rows["draw"] == draw])["fitted"].dropna()
+        return from_json(texts.iloc[0]) if len(texts) else None
+
+    @cached_property
+    def supply(self) -> Supply:
+        return Supply(*map(self.fitted, ("demand_shocks", "control_function", "production_estimates")))
+
+    @cached_property
+    def firms(self) -> Firms:
+        return self.supply.firms(self.sample)
+
+    def draw(self, number: int | None) -> Draw:
+        assert number is not None
+        return Draw(self.study.seed, self.cell.industry, self.year, number)
+
+    def draw_supply(self, number: int | None) -> Supply | str:
+        """A draw's steps 1 to 3, or why they failed."""
+        rows = self.tables["bootstrap_fitted"]
+        return self.fitted("bootstrap", number) or rows.loc[rows["draw"] == number, "reason"].iloc[0]
+
+    def by_firm(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame({"firm": self.sample.firm, **columns})
+
+
+def fitted_row(function: Any) -> dict[str, str]:
+    return {"fitted": to_json(function)}
+
+
+def panel_rows(stored: pd.DataFrame) -> pd.DataFrame:
+    """Stored rows as the core takes them: characteristics as columns, and a quantity only if there is one."""
+    rows = unpacked(stored, "characteristics").drop(columns="industry")
+    return rows if rows["quantity"].notna().any() else rows.drop(columns="quantity")
+
+
+def packed(rows: pd.DataFrame, columns: Iterable[str]) -> list[str] | None:
+    """Columns that vary with the spec, as one JSON object a row, so that the tables' own columns never vary."""
+    records = rows[sorted(columns)].to_dict("records")
+    return [packed_row(record) for record in records] or None
+
+
+def packed_row(values: Mapping[Any, Any]) -> str:
+    missing = [name for name, value in values.items() if isinstance(value, float) and not math.isfinite(value)]
+    return json.dumps({**values, **dict.fromkeys(missing)}, ensure_ascii=False)
+
+
+def unpacked(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    if rows[column].isna().all():
+        return rows.drop(columns=column)
+    extra = pd.DataFrame([json.loads(text) for text in rows[column].fillna("{}")], index=rows.index)
+    return rows.drop(columns=column).assign(**{str(name): values for name, values in extra.items()})
+
+
+def with_other_terms(params: Mapping[str, Any], own: Iterable[str]) -> dict[str, Any]:
+    """A row of parameters, those without a column of their own packed into `other_terms`."""
+    own = set(own)
+    others = {name: value for name, value in params.items() if name not in own}
+    return {name: params[name] for name in params if name in own} | {
+        "other_terms": packed_row(others) if others else None
+    }

@@ -1,0 +1,78 @@
+"""A cell summed up: its estimates with their errors, and how it ended."""
+
+import pandas as pd
+
+from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import bootstrap, data, evidence, steps, welfare
+from revprod_assets.stages.stored import unpacked
+from revprod_assets.store.tables import panel, results
+from revprod_assets.store.tables import steps as step_tables
+from revprod_assets.study import FIRST_SCENARIO
+from revprod_core.inference.intervals import summarize_draws
+from revprod_core.terms import TERMS, WELFARE_TERMS
+
+
+def estimates(inputs: Inputs, unit: Unit) -> Outcome:
+    tables = inputs.tables
+    first = tables["welfare_tables"][tables["welfare_tables"]["scenario"] == FIRST_SCENARIO]
+    rows = [unpacked(tables[name], "other_terms") for name in ("production_estimates", "hsa_parameters")]
+    params = dict.fromkeys(TERMS, float("nan"))
+    for row in (*rows, first[list(WELFARE_TERMS)]):
+        if len(row):
+            params |= row.drop(columns=["industry", "year", "reason"], errors="ignore").iloc[0].to_dict()
+    draws = unpacked(tables["bootstrap_draws"], "other_terms")
+    summary = summarize_draws(pd.Series(params, dtype=float), draws).reset_index()
+    return Outcome({"estimates": summary, "estimate_history": summary})
+
+
+def cell_status(inputs: Inputs, unit: Unit) -> Outcome:
+    """A cell whose steps 1 to 3 stand is estimated, even with too few firms for demand. Any failure fails it."""
+    account = inputs.tables["sample_account"]
+    row = {"status": "estimated", "reason": None, "n": account["rows"].iloc[-1] if len(account) else None}
+    # Failures first; within each kind, the earliest stage.
+    for (asset, where), (status, reason) in sorted(inputs.setbacks.items(), key=lambda item: item[1][0] != "failed"):
+        if status == "failed":
+            part = where.variant or ("" if where.draw is None else f"draw {where.draw}")
+            row |= {"status": "failed", "reason": f"{asset}{f' ({part})' if part else ''}: {reason}"}
+        else:
+            row |= {"status": "skipped" if asset == data.CLEANED_PANEL.name else "estimated", "reason": reason}
+        break
+    return Outcome({"cells": row})
+
+
+ESTIMATES = Stage(
+    tables=(results.ESTIMATES, results.ESTIMATE_HISTORY),
+    group="summary",
+    compute=estimates,
+    needs=(steps.PRODUCTION_ESTIMATES,),
+    uses=(steps.HSA_PARAMETERS, bootstrap.BOOTSTRAP_DRAWS, welfare.WELFARE_TABLES),
+    reads=(
+        step_tables.PRODUCTION_ESTIMATES,
+        step_tables.HSA_PARAMETERS,
+        results.BOOTSTRAP_DRAWS,
+        results.WELFARE_TABLES,
+    ),
+)
+
+CELLS = Stage(
+    tables=(results.CELLS,),
+    group="summary",
+    compute=cell_status,
+    uses=(
+        data.CLEANED_PANEL,
+        steps.DEMAND_SHOCKS,
+        steps.CONTROL_FUNCTION,
+        steps.PRODUCTION_ESTIMATES,
+        steps.FIRM_ESTIMATES,
+        steps.HSA_PARAMETERS,
+        bootstrap.BOOTSTRAP_FITTED,
+        bootstrap.BOOTSTRAP_DRAWS,
+        welfare.WELFARE_DRAWS,
+        welfare.WELFARE_TABLES,
+        evidence.DIAGNOSTICS,
+        evidence.COMPARISON,
+        evidence.ROBUSTNESS,
+        ESTIMATES,
+    ),
+    reads=(panel.SAMPLE_ACCOUNT,),
+)

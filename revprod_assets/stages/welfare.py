@@ -1,0 +1,71 @@
+"""Scenarios, on the stored estimate and on each stored draw."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages.bootstrap import BOOTSTRAP_DRAWS
+from revprod_assets.stages.steps import HSA_PARAMETERS
+from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell
+from revprod_assets.store.tables import panel, results, steps
+from revprod_assets.study import FIRST_SCENARIO, Study
+from revprod_core.errors import EstimationError
+from revprod_core.inference.intervals import summarize_draws
+from revprod_core.terms import COUNTS
+from revprod_core.welfare.counterfactual import run_scenario
+
+
+def scenario_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
+    cell = StoredCell.of(inputs)
+    supply, demand = cell.draw_supply(unit.draw), cell.fitted("bootstrap_demand", unit.draw)
+    if isinstance(supply, str) or demand is None:
+        return Outcome({"welfare_draws": {"reason": "The draw has no demand system."}})
+    sample = cell.draw(unit.draw).resample(cell.sample)
+    scenario = cell.study.scenario(unit.variant)
+    try:
+        found = run_scenario(sample, supply.firms(sample), supply.production, demand, cell.spec, scenario)
+    except EstimationError as error:
+        return Outcome({"welfare_draws": {"reason": str(error)}})
+    return Outcome({"welfare_draws": found.params.to_dict()})
+
+
+def scenario_of_cell(inputs: Inputs, unit: Unit) -> Outcome:
+    cell = StoredCell.of(inputs)
+    demand, scenario = cell.fitted("hsa_parameters"), cell.study.scenario(unit.variant)
+    params = run_scenario(cell.sample, cell.firms, cell.supply.production, demand, cell.spec, scenario).params
+    draws = inputs.tables["welfare_draws"]
+    draws = draws[draws["scenario"] == unit.variant]
+    spread: pd.Series = summarize_draws(params, draws)[list(results.SPREAD)].stack()
+    errors = {f"{term}_{name}": value for (term, name), value in spread.items() if term not in COUNTS}
+    failed = int(draws["reason"].notna().sum())
+    return Outcome({"welfare_tables": {**params, **errors, "draws": len(draws) - failed, "failed_draws": failed}})
+
+
+def _scenarios(study: Study) -> Mapping[str, Mapping[str, Any]]:
+    return {name: study.scenario(name).settings() for name in (FIRST_SCENARIO, *study.scenarios)}
+
+
+WELFARE_DRAWS = Stage(
+    tables=(results.WELFARE_DRAWS,),
+    group="bootstrap",
+    compute=scenario_of_draw,
+    needs=(BOOTSTRAP_DRAWS,),
+    reads=(panel.CLEANED_PANEL, results.BOOTSTRAP_FITTED, results.BOOTSTRAP_DEMAND_FITTED),
+    variant_column="scenario",
+    variants=_scenarios,
+    by_draw=True,
+    parallel=True,
+)
+
+WELFARE_TABLES = Stage(
+    tables=(results.WELFARE_TABLES,),
+    group="demand",
+    compute=scenario_of_cell,
+    needs=(HSA_PARAMETERS,),
+    uses=(WELFARE_DRAWS,),
+    reads=(*SUPPLY_TABLES, steps.HSA_PARAMETERS_FITTED, results.WELFARE_DRAWS),
+    variant_column="scenario",
+    variants=_scenarios,
+)

@@ -1,0 +1,1 @@
+"""The DuckDB store: its tables, and safe reading and writing."""

@@ -1,0 +1,1 @@
+"""One pandera schema for each table of the store."""

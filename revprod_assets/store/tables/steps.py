@@ -1,0 +1,72 @@
+"""Tables of the paper's four steps."""
+
+from revprod_assets.store.schema import CELL, FIRM, POSITIVE, UNIT_INTERVAL, Table, number, table, terms, text
+from revprod_core.terms import COUNTS, DEMAND_TERMS, PRODUCTION_TERMS
+
+OTHER_TERMS = {"other_terms": text("Parameters that only some specs have, as JSON.", nullable=True)}
+_SHOCK = {"demand_shock": number("u, the rank of the demand shock; 0 or 1 at the edges.", UNIT_INTERVAL)}
+
+
+def _fitted(name: str, what: str) -> Table:
+    return table(f"{name}_fitted", f"One row per cell: {what}.", CELL, {"fitted": text("The function, as JSON.")})
+
+
+DEMAND_SHOCKS = table(
+    "demand_shocks",
+    "One row per firm of a cell: step 1, its demand shock.",
+    {**CELL, **FIRM},
+    {**_SHOCK, "lagged_demand_shock": number("u in the year before.", UNIT_INTERVAL)},
+)
+DEMAND_SHOCKS_FITTED = _fitted("demand_shocks", "the revenue functions of its year and the year before")
+
+CONTROL_FUNCTION = table(
+    "control_function",
+    "One row per firm of a cell: step 2, its control function.",
+    {**CELL, **FIRM},
+    {"control": number("λ, at the scale that gives the TFP innovation a variance of 1.")},
+)
+CONTROL_FUNCTION_FITTED = _fitted("control_function", "its control function")
+
+PRODUCTION_ESTIMATES = table(
+    "production_estimates",
+    "One row per cell: step 3, its output elasticities and mean markup.",
+    CELL,
+    {**terms(PRODUCTION_TERMS, COUNTS, nullable=False), **OTHER_TERMS},
+)
+PRODUCTION_ESTIMATES_FITTED = _fitted("production_estimates", "its production function")
+
+FIRM_RESULTS = {
+    **_SHOCK,
+    "tfp": number("Log TFP, with a mean of 0 in the cell's sample."),
+    "markup": number("Price over marginal cost.", POSITIVE),
+    "output": number("Log output, up to a constant of the cell."),
+    "price": number("Log price, up to a constant of the cell."),
+}
+FIRM_ESTIMATES = table(
+    "firm_estimates", "One row per firm of a cell: its markup, TFP, output and price.", {**CELL, **FIRM}, FIRM_RESULTS
+)
+
+HSA_PARAMETERS = table(
+    "hsa_parameters",
+    "One row per cell: step 4, its demand system.",
+    CELL,
+    {
+        **terms(DEMAND_TERMS, COUNTS),
+        **OTHER_TERMS,
+        "reason": text("Why demand is missing, if it is.", nullable=True),
+    },
+)
+HSA_PARAMETERS_FITTED = _fitted("hsa_parameters", "its demand system")
+
+FIRM_DEMAND = table(
+    "firm_demand",
+    "One row per firm of a cell: its demand curve. What step 4 gives is null where the markup is 1 or less.",
+    {**CELL, **FIRM},
+    {
+        "demand_elasticity": number("The price elasticity of its demand.", nullable=True, finite=False),
+        "pass_through": number("The part of a rise in its marginal cost that reaches its price.", nullable=True),
+        "log_revenue": number("Observed log revenue."),
+        "fitted_log_revenue": number("Log revenue as the demand system fits it.", nullable=True),
+        "shock_rank": number("The rank of its demand shock in step 4.", UNIT_INTERVAL, nullable=True),
+    },
+)

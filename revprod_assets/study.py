@@ -1,0 +1,103 @@
+"""A study: the panel, the settings and where the results go. It is what a config file holds."""
+
+import json
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, field_serializer, field_validator, model_validator
+
+from revprod_assets.readers.settings import PanelSettings
+from revprod_core.errors import SpecError, suggestion
+from revprod_core.panel.sample import window
+from revprod_core.spec import Spec
+from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario
+
+FIRST_SCENARIO = "marginal_cost_pricing"
+
+# What `robustness = true` stands for.
+USUAL_ROBUSTNESS: dict[str, list[Any]] = {
+    "returns_to_scale": [0.9, 0.95, 1.0],
+    "trim": [0.0, 0.01, 0.05],
+    "revenue_bandwidth": [0.5, 2.0],
+    "control_bandwidth": [0.5, 2.0],
+    "revenue_knots": [1, 3],
+    "control_knots": [0, 2],
+}
+
+Whole = Annotated[int, Field(strict=True)]
+
+
+class Study(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    panel: PanelSettings
+    out: Path = Field(description="The folder of the store and the run history.")
+    years: tuple[Whole, ...] = Field((), description="The years to compute; all of them if empty.")
+    draws: Whole = Field(100, ge=0, description="Bootstrap draws for each cell; 0 skips the bootstrap.")
+    seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of the bootstrap.")
+    jobs: Whole | None = Field(None, ge=1, description="Processes to use; by default, one a core.")
+    scheduler: str | None = Field(None, min_length=1, description="The address of a Dask scheduler.")
+    spec: InstanceOf[Spec] = Spec()
+    scenarios: dict[Annotated[str, Field(min_length=1)], dict[str, Any]] = {}
+    robustness: dict[str, list[Any]] = {}
+
+    @field_validator("spec", mode="before")
+    @classmethod
+    def _spec_from_table(cls, table: Any) -> Any:
+        return table if isinstance(table, Spec) else from_table(Spec, table, "[spec]")
+
+    @field_validator("robustness", mode="before")
+    @classmethod
+    def _usual_robustness(cls, table: Any) -> Any:
+        return (USUAL_ROBUSTNESS if table else {}) if isinstance(table, bool) else table
+
+    @field_serializer("spec")
+    def _spec_as_table(self, spec: Spec) -> dict[str, Any]:
+        return asdict(spec)
+
+    @model_validator(mode="after")
+    def _variants_are_valid(self) -> Self:
+        if FIRST_SCENARIO in self.scenarios:
+            raise SpecError(f"The scenario {FIRST_SCENARIO} is always computed. Give yours another name.")
+        for name, table in self.scenarios.items():
+            from_table(Scenario, table, f"[scenarios.{name}]")
+        for setting, values in self.robustness.items():
+            for value in values:
+                varied = from_table(Spec, asdict(self.spec) | {setting: value}, "[robustness]")
+                if not set(varied.columns) <= set(self.spec.columns) or window(0, varied) != window(0, self.spec):
+                    raise SpecError(
+                        f"In [robustness], {setting} = {value!r} needs other columns or years than [spec] reads. "
+                        "Run it as a study of its own, with another `out`."
+                    )
+        return self
+
+    def scenario(self, name: str) -> Scenario:
+        return MARGINAL_COST_PRICING if name == FIRST_SCENARIO else Scenario(**self.scenarios[name])
+
+    def varied_specs(self) -> dict[str, Spec]:
+        """The specs of the robustness table, each differing from the study's in one setting."""
+        specs = [
+            (name, replace(self.spec, **{name: each})) for name in self.robustness for each in self.robustness[name]
+        ]
+        return {f"{name} = {json.dumps(getattr(spec, name))}": spec for name, spec in specs}
+
+    def as_json(self) -> str:
+        return self.model_dump_json()
+
+
+def from_table(kind: Any, table: Any, where: str) -> Any:
+    """A dataclass of the core from a table of the config."""
+    if not isinstance(table, dict):
+        raise SpecError(f"{where} is {table!r}. Make it a table of settings.")
+    known = [each.name for each in fields(kind)]
+    for key in table:
+        if key not in known:
+            hint = suggestion(key, known) or f" The keys are {', '.join(known)}."
+            raise SpecError(f"{where} has the unknown key {key!r}.{hint}")
+    try:
+        return kind(**table)
+    except SpecError as error:
+        raise SpecError(f"In {where}: {error}") from None
+    except TypeError:
+        raise SpecError(f"In {where}, a value of {table} is of the wrong kind. Check for numbers in quotes.") from None

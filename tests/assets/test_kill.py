@@ -1,0 +1,84 @@
+"""Runs are killed at random points. What is left is never a mix, and the next run finishes it."""
+
+import multiprocessing
+import os
+import random
+import shutil
+import signal
+import time
+
+import pytest
+
+from revprod_assets.cli import main
+from revprod_assets.pipeline import run as pipeline_run
+from tests.assets.studies import Folder, revprod, two_industries
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+FLAGS = ["--draws", "12"]
+
+
+def command(config):
+    # Saving after every task puts many more of the random points inside a transaction.
+    pipeline_run.SAVE_EVERY_SECONDS = 0
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    main(["run", "--config", config, *FLAGS])
+
+
+def started(folder):
+    """From a process that has done its imports, so that no kill is wasted on them."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(
+        ["revprod_assets.definitions", "revprod_assets.cli.run", "matplotlib.figure", "pytest"]
+    )
+    process = context.Process(target=command, args=(str(folder.config),))
+    process.start()
+    while not (folder.out / "revprod.pid").exists():
+        assert process.is_alive()
+        time.sleep(0.002)
+    return process
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """A finished study, the same after a revision of all its data, and how long a run takes."""
+    old = Folder(tmp_path_factory.mktemp("old"), two_industries(years=4))
+    started(old).join()
+    new = Folder(tmp_path_factory.mktemp("new"), old.panel.assign(labor=old.panel["labor"] ** 1.01))
+    process, begun = started(new), time.monotonic()
+    process.join()
+    assert process.exitcode == 0
+    return old, new, time.monotonic() - begun
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(24))
+def test_a_killed_run_resumes_to_the_store_of_an_unbroken_one(unbroken, tmp_path, seed):
+    old, new, seconds = unbroken
+    how = signal.SIGINT if seed % 4 >= 2 else signal.SIGKILL
+    points = random.Random(seed)
+    while True:
+        shutil.rmtree(tmp_path / "study", ignore_errors=True)
+        if seed % 2:
+            shutil.copytree(old.path, tmp_path / "study")
+        folder = Folder(tmp_path / "study", new.panel)
+        process = started(folder)
+        process.join(points.uniform(0, seconds))
+        if process.is_alive():
+            os.kill(process.pid, how)
+            process.join()
+        if process.exitcode != 0:  # A run that finished first proves nothing.
+            break
+    assert process.exitcode in (-how, 130)
+
+    saved = None
+    if folder.store.exists():
+        left = folder.contents()
+        assert any(all(left[table] <= whole[table] for table in left) for whole in (old.contents(), new.contents()))
+        if "lineage" in left and left["lineage"] <= new.contents()["lineage"]:
+            saved = folder.query("SELECT fingerprint, computed_at FROM lineage")
+
+    assert revprod("run", "--config", folder.config, *FLAGS) == 0
+    assert folder.contents() == new.contents()
+    if saved is not None:
+        assert len(folder.query("FROM lineage").merge(saved)) == len(saved), "finished work was done again"

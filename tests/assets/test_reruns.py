@@ -1,0 +1,179 @@
+"""Each kind of rerun does only the work that it must, and ends where a run from scratch does."""
+
+from collections import Counter
+
+import pytest
+
+from revprod_assets.cli.results import describe_work
+from revprod_assets.errors import UpstreamError
+from revprod_assets.pipeline import plan
+from revprod_assets.stages import steps, summary
+from revprod_core.demand import ESTIMATORS
+from revprod_core.estimation import demand_shocks, profile_likelihood
+from tests.assets.studies import Folder, two_industries
+
+ALL_CELLS = {("a", 4), ("a", 5), ("b", 4), ("b", 5)}
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """Counts the estimator's own searches, apart from anything that the pipeline reports."""
+    counts = Counter()
+
+    def counting(step, function, part=1):
+        def counted(*arguments, **options):
+            counts[step] += part
+            return function(*arguments, **options)
+
+        return counted
+
+    likelihood = profile_likelihood.ProfileLikelihood
+    monkeypatch.setattr(demand_shocks, "minimize", counting(1, demand_shocks.minimize, 0.5))  # twice a fit
+    monkeypatch.setattr(likelihood, "maximize", counting(2, likelihood.maximize))
+    for name, estimator in ESTIMATORS.items():
+        monkeypatch.setitem(ESTIMATORS, name, counting(4, estimator))
+    return counts
+
+
+@pytest.fixture
+def rerun(folder, searches, tmp_path):
+    """Runs the study again, holds it against a run from scratch, and returns what it did."""
+
+    def again(**overrides):
+        stamps = "SELECT industry, year, computed_at FROM cells"
+        before = set(map(tuple, folder.query(stamps).values))
+        searches.clear()
+        run = folder.run(**overrides)
+        counted = dict(searches)
+        scratch = Folder(tmp_path / "scratch", folder.panel, folder.settings)
+        scratch.run(**overrides)
+        assert folder.contents() == scratch.contents()
+        moved = {row[:2] for row in set(map(tuple, folder.query(stamps).values)) - before}
+        return counted, moved, " ".join(describe_work(run))
+
+    return again
+
+
+def corrected(panel, firm, year):
+    return panel.assign(labor=panel["labor"].mask((panel["firm"] == firm) & (panel["year"] == year), 9000.0))
+
+
+def test_the_same_data_reordered_and_saved_again_recomputes_nothing(folder, rerun):
+    folder.write(folder.panel.sample(frac=1, random_state=0).iloc[:, ::-1].assign(comment="new"))
+    assert rerun() == ({}, set(), "Nothing was recomputed: reused 4 stored cells.")
+
+
+def test_a_correction_recomputes_only_the_cells_whose_window_it_changes(folder, rerun):
+    folder.write(corrected(folder.panel, "b7", 1))
+    counted, moved, said = rerun()
+    assert (counted, moved) == ({1: 3, 2: 3, 4: 3}, {("b", 4)})
+    assert "Recomputed (b, 4), because: its data changed" in said
+    history = folder.query("FROM estimate_history WHERE industry = 'b' AND year = 4 AND term = 'theta_l'")
+    assert history["estimate"].nunique() == history["input_hash"].nunique() == 2
+
+
+def test_a_new_year_adds_its_cells(folder, rerun):
+    folder.write(two_industries(years=6))
+    counted, moved, said = rerun()
+    assert (counted, moved) == ({1: 6, 2: 6, 4: 6}, {("a", 6), ("b", 6)})
+    assert "because: new cell" in said
+
+
+def test_more_draws_computes_only_the_new_draws(rerun):
+    counted, moved, said = rerun(draws=3)
+    assert (counted, moved) == ({1: 4, 2: 4, 4: 4}, ALL_CELLS)
+    assert "because: more draws" in said
+
+
+def test_a_new_seed_recomputes_only_the_draws(rerun):
+    counted, _, said = rerun(seed=1)
+    assert counted == {1: 8, 2: 8, 4: 8}
+    assert "because: seed changed" in said
+
+
+def test_demand_settings_leave_steps_1_to_3_alone(folder, rerun):
+    folder.write(config='[spec]\ndemand = "ces"')
+    counted, moved, said = rerun()
+    assert (counted, moved) == ({4: 12}, ALL_CELLS)
+    assert "because: demand changed" in said
+
+
+def test_a_scenario_estimates_nothing_again_and_leaves_with_its_config(folder, rerun):
+    before = folder.contents()
+    folder.write(config="[scenarios.levy]\ntax = 0.2\n[scenarios.one_firm]\ntax = { a3 = 0.5 }")
+    counted, _, said = rerun()
+    assert counted == {}
+    assert "because: new scenario" in said
+    levy = folder.query("FROM welfare_tables WHERE scenario = 'levy'")
+    assert levy["cv"].tolist() == pytest.approx([25] * 4)
+    assert (levy["overall_ci_low"] < levy["overall_ci_high"]).all()
+
+    folder.write(config="")
+    folder.run()
+    assert folder.contents() == before
+
+
+def test_robustness_reuses_the_steps_that_a_setting_does_not_reach(folder, rerun):
+    folder.write(config="[robustness]\nreturns_to_scale = [0.95, 1]\ncontrol_knots = [0]\ntrim = [0.01]")
+    counted, _, _ = rerun(years=[4, 5])
+    assert (counted[1], counted[2]) == (4, 8)
+    theta = folder.query("FROM robustness").pivot(index=["industry", "year"], columns="variant", values="theta_m")
+    main = folder.query("FROM production_estimates ORDER BY industry, year")["theta_m"]
+    assert theta["returns_to_scale = 1.0"].tolist() == main.tolist()
+    assert theta["returns_to_scale = 0.95"].tolist() == pytest.approx(0.95 * main)
+
+
+def test_cells_gone_from_the_data_leave_the_store(folder, rerun):
+    panel = folder.panel
+    folder.write(panel[(panel["industry"] == "a") & (panel["year"] > 1)])
+    counted, moved, said = rerun()
+    assert (counted, moved) == ({}, set())
+    assert "Removed the outdated results of (a, 4) (b, 4) (b, 5), because: its data is gone" in said
+
+
+def test_new_code_recomputes_everything(folder, searches, monkeypatch):
+    monkeypatch.setattr(plan, "code_version", lambda: "9.9+other")
+    run = folder.run(draws=0)
+    assert searches[1] == 4
+    assert "because: the code changed" in " ".join(describe_work(run))
+    assert folder.query("FROM bootstrap_draws").empty
+
+
+def test_a_narrower_run_keeps_what_is_valid_and_removes_what_is_not(folder, searches):
+    before = folder.contents()
+    folder.run(years=[5], draws=0)
+    assert folder.contents() == before
+
+    folder.write(corrected(folder.panel, "b7", 1))
+    folder.run(years=[5], draws=0)
+    assert not searches
+    for table in ("cells", "firm_estimates", "bootstrap_draws", "estimates"):
+        assert set(map(tuple, folder.query(f"SELECT industry, year FROM {table}").values)) == ALL_CELLS - {("b", 4)}
+
+
+def test_an_asset_materialized_alone_takes_with_it_the_rows_that_it_outdates(folder, tmp_path):
+    folder.write(config="[spec]\ncontrol_knots = 0")
+    folder.run([steps.CONTROL_FUNCTION])
+    scratch = Folder(tmp_path / "scratch", folder.panel, folder.settings)
+    scratch.run()
+    alone, whole = folder.contents(), scratch.contents()
+    assert all(alone[table] <= whole[table] for table in alone)
+    assert alone["control_function"] == whole["control_function"]
+    assert not alone["production_estimates"] | alone["bootstrap_draws"] | alone["cells"]
+
+    with pytest.raises(UpstreamError, match="production_estimates lacks 4"):
+        folder.run([summary.ESTIMATES])
+
+
+def test_an_asset_alone_refuses_settings_that_its_upstream_was_not_made_with(folder):
+    before = folder.contents()
+    folder.write(config="[spec]\ntrim = 0.1")
+    with pytest.raises(UpstreamError, match="cleaned_panel is outdated: trim changed"):
+        folder.run([steps.HSA_PARAMETERS])
+    assert folder.contents() == before
+
+
+def test_a_firm_that_changes_industry_outdates_both(folder, rerun):
+    panel = folder.panel
+    folder.write(panel.assign(industry=panel["industry"].mask((panel["firm"] == "a9") & (panel["year"] == 5), "b")))
+    assert rerun(draws=2)[1] == {("a", 5), ("b", 5)}
