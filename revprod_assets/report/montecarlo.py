@@ -28,7 +28,8 @@ def estimates_figure(result: MonteCarlo) -> Figure:
     figure = Figure(figsize=(10, 3 * rows), layout="constrained")
     figure.suptitle(f"Estimates from revenue in {len(estimates)} replications (red line: the truth)")
     for position, (term, label) in enumerate(shown.items(), start=1):
-        _histogram(figure.add_subplot(rows, 3, position), estimates[term], truth[term].mean(), label)
+        values, true = estimates[term], truth[term].mean()
+        _histogram(figure.add_subplot(rows, 3, position), values, true, label, _edges(values, true, _BINS))
     return figure
 
 
@@ -38,9 +39,10 @@ def acf_figure(result: MonteCarlo) -> Figure:
     figure.suptitle("ACF with constant returns to scale (red line: the truth)")
     outputs = {"acf_crs": "revenue", "acf_crs_quantity": "quantity"}
     for (term, label), column in zip(_THETAS.items(), figure.subplots(2, 3, sharex="col").T, strict=True):
+        values, truth = result.comparison[term].unstack()[list(outputs)], getattr(result.design, term)
+        bins = _edges(values, truth, 2 * _BINS)
         for (method, output), axes in zip(outputs.items(), column, strict=True):
-            values = result.comparison[term].xs(method, level="method")
-            _histogram(axes, values, getattr(result.design, term), f"{label}, on {output}")
+            _histogram(axes, values[method], truth, f"{label}, on {output}", bins)
             axes.tick_params(labelbottom=True)
     return figure
 
@@ -61,11 +63,14 @@ def firms_figure(result: MonteCarlo) -> Figure:
     return figure
 
 
-def _histogram(axes: Axes, values: pd.Series, truth: float, label: str) -> None:
-    values = values.dropna()
-    # A lone value would get a bar of width 1/20.
-    limits = (values.min() - 1e-3, values.max() + 1e-3) if len(values) else None
-    axes.hist(values, bins=_BINS, range=limits, color=_ESTIMATE)
+def _edges(values: pd.Series | pd.DataFrame, truth: float, bins: int) -> list[float]:
+    """Bins that reach the truth, so that none is too thin to see on an axis that shows both."""
+    points = np.append(values, truth)
+    return np.histogram_bin_edges(points[np.isfinite(points)], bins).tolist()
+
+
+def _histogram(axes: Axes, values: pd.Series, truth: float, label: str, edges: list[float]) -> None:
+    axes.hist(values.dropna(), bins=edges, color=_ESTIMATE)
     axes.axvline(truth, color=_TRUTH)
     axes.set(xlabel=label, ylabel="Replications")
     axes.locator_params(axis="x", nbins=5)
