@@ -11,7 +11,7 @@ from revprod_core.spec import DEFAULT_SPEC
 
 REPLICATIONS = 200
 # With draws + 1 a multiple of 20, a p-value can be exactly 0.05.
-DRAWS, DRAWS_UNDER_CES = 39, 19
+DRAWS, DRAWS_UNDER_CES = 99, 39
 _TERMS = ["theta_m", "theta_k", "theta_l", "rho", "mean_markup", "beta", "overall"]
 
 

@@ -1,9 +1,10 @@
 """Standard errors and intervals from bootstrap draws.
 
-Intervals are percentile intervals. Unlike basic or normal ones they stay valid at the bound β = 0, and in
-simulations their coverage is the nearest to its level (docs/evidence.md).
+Intervals are percentile intervals, which unlike basic or normal ones stay valid at the bound β = 0. Of B draws, the
+quantile p is the (B + 1)·p-th smallest: the usual rule would make a 95% interval from 100 draws a 93% one.
 """
 
+import numpy as np
 import pandas as pd
 
 from revprod_core.errors import SpecError
@@ -15,15 +16,11 @@ def summarize_draws(estimates: pd.Series, draws: pd.DataFrame, level: float = 0.
     if not 0 < level < 1:
         raise SpecError(f"The level is {level!r}. Make it a number between 0 and 1, such as 0.95.")
     values = draws.reindex(columns=estimates.index).astype(float)
-    summary = pd.DataFrame(
-        {
-            "estimate": estimates,
-            "se": values.std(),
-            "ci_low": values.quantile((1 - level) / 2),
-            "ci_high": values.quantile((1 + level) / 2),
-            "draws": values.count(),
-        }
-    )
-    without = summary.index.isin(COUNTS) | estimates.isna() | (summary["draws"] < 2)
-    summary.loc[without, ["se", "ci_low", "ci_high"]] = float("nan")
-    return summary.rename_axis("term")
+    counts, spread = values.count(), np.full((3, len(estimates)), np.nan)
+    usable = (~estimates.index.isin(COUNTS) & estimates.notna() & (counts >= 2)).to_numpy()
+    if usable.any():
+        chosen = values.to_numpy()[:, usable]
+        ends = np.nanquantile(chosen, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+        spread[:, usable] = np.nanstd(chosen, axis=0, ddof=1), *ends
+    columns = dict(zip(("se", "ci_low", "ci_high"), spread, strict=True))
+    return pd.DataFrame({"estimate": estimates, **columns, "draws": counts}).rename_axis("term")
