@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -35,3 +36,17 @@ def paper_panel():
 @pytest.fixture(scope="session")
 def paper_fit(paper_panel):
     return rp.estimate(paper_panel, spec=rp.Spec(trim=0))
+
+
+@pytest.fixture
+def page():
+    """A page in the system's Chromium."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not executable:
+        pytest.skip("needs a browser: install chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable)
+        yield browser.new_page(viewport={"width": 1500, "height": 950})
+        browser.close()

@@ -1,5 +1,6 @@
 """An asset for each stage, with a blocking check for each of its tables."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,13 +20,16 @@ PANEL = "panel"
 
 
 def panel_asset(study: Study) -> dg.SourceAsset:
-    @dg.observable_source_asset(name=PANEL, group_name="data", description="The user's files, as they are on disk.")
     def panel() -> dg.ObserveResult:
         files = hash_files(study.panel.files())
         listing = dg.MetadataValue.json(dict(zip(files["path"], files["sha256"], strict=True)))
         return dg.ObserveResult(data_version=dg.DataVersion(input_hash(files)), metadata={"files": listing})
 
-    return panel
+    with warnings.catch_warnings():
+        # Dagster calls this decorator a beta, which is nothing that a user can act on.
+        warnings.filterwarnings("ignore", ".*observable_source_asset", dg.BetaWarning)
+        description = "The user's files, as they are on disk."
+        return dg.observable_source_asset(panel, name=PANEL, group_name="data", description=description)
 
 
 def stage_asset(stage: Stage) -> dg.AssetsDefinition:

@@ -46,9 +46,11 @@ class Work:
 class Run:
     """`stages` lists parents before children, and the panel's stage first."""
 
-    def __init__(self, study: Study, stages: Sequence[Stage], place: dict[str, Any], source: Source | None) -> None:
+    def __init__(
+        self, study: Study, stages: Sequence[Stage], store: Store, place: dict[str, Any], source: Source | None
+    ) -> None:
         self.study, self.stages, self.source, self._place = study, stages, source, place
-        self.store, self.run_id = Store(study.out), ""
+        self.store, self.run_id = store, ""
         self.progress: Progress = lambda stage, done, total: None
         self.work = {stage: Work() for stage in stages}
         self.seconds: dict[str, float] = dict.fromkeys(["estimating", "checking", "storing"], 0.0)
@@ -194,6 +196,7 @@ class Run:
 @contextmanager
 def open_run(study: Study, stages: Sequence[Stage], source: Source | None = None) -> Iterator[Run]:
     """Reach the workers, lock the folder and open the store, in the order that leaves least behind on a refusal."""
+    store = Store(study.out)
     with ExitStack() as stack:
         place = stack.enter_context(connected(study.scheduler))
         try:
@@ -203,7 +206,7 @@ def open_run(study: Study, stages: Sequence[Stage], source: Source | None = None
             raise ConfigError(
                 f"Results cannot be saved in {study.out}: {error.strerror}. Choose another --out."
             ) from None
-        yield Run(study, stages, place, source)
+        yield Run(study, stages, store, place, source)
 
 
 def _now() -> datetime:

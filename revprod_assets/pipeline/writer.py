@@ -31,6 +31,7 @@ def delete_units(session: Session, stage: Stage, units: Iterable[Unit]) -> None:
     units = list(units)
     keys = pd.DataFrame([stage.key(unit) for unit in units])
     for table in stage.tables:
-        if not is_history(table):
+        # A table without the unit's columns is replaced as a whole, by its `Cut`.
+        if not is_history(table) and "industry" in table.columns:
             session.delete(table, keys)
     session.delete(LINEAGE, pd.DataFrame(units).astype({"year": "Int64", "draw": "Int64"}).assign(asset=stage.name))

@@ -18,7 +18,7 @@ HOSTILE = "x'); DROP TABLE cells; -- [bold]\"%"
 
 
 def test_run_stores_what_the_library_computes(tmp_path, capsys):
-    panel, out = tmp_path / "panel.dta", tmp_path / "o'ut ?x=1"
+    panel, out = tmp_path / "panel.dta", tmp_path / "o'ut #%20=1"
     assert revprod("simulate", panel, "--firms", 200, "--years", 4, "--seed", 3) == 0
     assert revprod("run", panel, "--out", out, "--draws", 5, "--jobs", 2) == 0
 
@@ -89,6 +89,7 @@ def test_too_few_markups_above_1_leave_the_cell_estimated_with_a_reason(folder):
         (None, "", ["--column", "revenu=x"], "Did you mean 'revenue'"),
         (None, "", ["--column", "revenue"], "no '='"),
         (None, "", ["nowhere.csv"], "nowhere.csv"),
+        (None, "", ["--out", "what?"], "has a '?'"),
     ],
 )
 def test_bad_input_is_named_with_status_2_and_leaves_the_store_as_it_was(

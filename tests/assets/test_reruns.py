@@ -55,7 +55,8 @@ def rerun(folder, searches, tmp_path):
 
 
 def corrected(panel, firm, year):
-    return panel.assign(labor=panel["labor"].mask((panel["firm"] == firm) & (panel["year"] == year), 9000.0))
+    wrong = (panel["firm"] == firm) & (panel["year"] == year)
+    return panel.assign(materials=panel["materials"].mask(wrong, 1.01 * panel["materials"]))
 
 
 def test_the_same_data_reordered_and_saved_again_recomputes_nothing(folder, rerun):

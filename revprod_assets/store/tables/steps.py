@@ -1,6 +1,7 @@
 """Tables of the paper's four steps."""
 
 from revprod_assets.store.schema import CELL, FIRM, POSITIVE, UNIT_INTERVAL, Table, number, table, terms, text
+from revprod_core.estimation.production import THETAS
 from revprod_core.terms import COUNTS, DEMAND_TERMS, PRODUCTION_TERMS
 
 OTHER_TERMS = {"other_terms": text("Parameters that only some specs have, as JSON.", nullable=True)}
@@ -41,6 +42,7 @@ FIRM_RESULTS = {
     "markup": number("Price over marginal cost.", POSITIVE),
     "output": number("Log output, up to a constant of the cell."),
     "price": number("Log price, up to a constant of the cell."),
+    **{name: number(f"{PRODUCTION_TERMS[name]} Null unless it varies by firm.", nullable=True) for name in THETAS},
 }
 FIRM_ESTIMATES = table(
     "firm_estimates", "One row per firm of a cell: its markup, TFP, output and price.", {**CELL, **FIRM}, FIRM_RESULTS
