@@ -3,12 +3,14 @@
     𝔰(y, ε) = δ - (1/β)·ln((exp(-β·(y - c)) + ε)/(1 + ε)),   μ = 1 + ε·exp(β·(y - c)),   c = γ/β
 
 Written in c with expm1 and log1p, it passes smoothly to CES at β = 0, where 𝔰 = δ + (y - c)/(1 + ε).
+Demand shifters add a'z to δ and b'z to ln ε.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
 from revprod_core.demand.system import moved_in_rank
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks
@@ -24,8 +26,8 @@ _GRID_POINTS = 25
 @dataclass(frozen=True, eq=False)
 class CopathCurves:
     beta: float
-    c: float
-    delta: float
+    c: Array | float
+    delta: Array | float
     epsilon: Array
 
     def log_share(self, output: Array) -> Array:
@@ -44,25 +46,29 @@ class Copath:
     beta: float
     c: float
     delta: float
+    shifts: Shifts = NO_SHIFTS
 
     def params(self) -> dict[str, float]:
-        return {"beta": self.beta, "gamma": self.beta * self.c + 0.0, "c": self.c, "delta": self.delta}
+        own = {"beta": self.beta, "gamma": self.beta * self.c + 0.0, "c": self.c, "delta": self.delta}
+        return own | self.shifts.params()
 
     def curves(self, firms: Firms, shock_change: Array | float = 0.0) -> CopathCurves:
-        return CopathCurves(self.beta, self.c, self.delta, moved_in_rank(self._epsilon(firms), shock_change))
+        epsilon = moved_in_rank(self._shock(firms), shock_change) * np.exp(self.shifts.margin(firms))
+        return CopathCurves(self.beta, self.c, self.delta + self.shifts.share(firms), epsilon)
 
     def shock_ranks(self, firms: Firms) -> Array:
-        return uniform_ranks(self._epsilon(firms))
+        return uniform_ranks(self._shock(firms))
 
-    def _epsilon(self, firms: Firms) -> Array:
-        return (firms.markup - 1) * np.exp(self.beta * (self.c - firms.output))
+    def _shock(self, firms: Firms) -> Array:
+        """ε, net of the shifters."""
+        return (firms.markup - 1) * np.exp(self.beta * (self.c - firms.output) - self.shifts.margin(firms))
 
 
 class CopathObjective:
     """Step 4's objective in β: Σ(r - fitted r)² + Σ(u - rank of ε)², with c and δ profiled out.
 
     Putting ε = (μ - 1)·exp(-β·(y - c)) into 𝔰 gives the fitted share δ + (1/β)·ln(1 + (exp(β·(y - c)) - 1)/μ),
-    and δ follows from the shares adding up to 1.
+    and δ follows from the shares adding up to 1. At each β and c, least squares gives the shifters' a.
     """
 
     def __init__(self, firms: Firms) -> None:
@@ -70,7 +76,10 @@ class CopathObjective:
         self._output, self._markup, self._shock = firms.output - self._center, firms.markup, firms.demand_shock
         self._log_share = firms.revenue - log_sum_exp(firms.revenue)
         self._margin = firms.markup - 1
-        self._log_margin = np.log(self._margin)
+        self._firms, self._shifts = firms, margin_shifts(firms)
+        self._log_margin = np.log(self._margin) - self._shifts.margin(firms)
+        self._shifters = self._shifts.regressors(firms)
+        self._regress = np.linalg.pinv(self._shifters)
         self._limits = self._output.min() - _REACH_OF_C, self._output.max() + _REACH_OF_C
         self._best_c: dict[float, float] = {}
 
@@ -80,7 +89,8 @@ class CopathObjective:
 
     def system(self, beta: float) -> Copath:
         _, c, delta = self._profile(beta)
-        return Copath(beta, c + self._center, delta)
+        left = self._log_share - _bend(self._output - c, self._markup, self._margin, beta)
+        return Copath(beta, c + self._center, delta, self._shifts.with_share(self._firms, self._regress @ left))
 
     def _profile(self, beta: float) -> tuple[float, float, float]:
         """The least sum of squares in revenue, and its c and δ: Newton's method, from the nearest β so far."""
@@ -103,11 +113,14 @@ class CopathObjective:
         """The sum of squares and δ at c; Newton's step in c, and the fall that it promises."""
         relative = self._output - c
         bend = _bend(relative, self._markup, self._margin, beta)
+        slope = np.exp(beta * (relative - bend)) / self._markup
+        second = beta * slope * (1 - slope)
+        if self._shifters.size:
+            bend = bend + self._shifters @ (self._regress @ (self._log_share - bend))
+            slope, second = (each - self._shifters @ (self._regress @ each) for each in (slope, second))
         delta = -log_sum_exp(bend)
         shares, residuals = np.exp(bend + delta), self._log_share - bend - delta
-        slope = np.exp(beta * (relative - bend)) / self._markup
         first = slope - shares @ slope
-        second = beta * slope * (1 - slope)
         gradient, gauss = residuals @ first, first @ first
         newton = gauss - residuals @ second + residuals.sum() * (shares @ (second + first * first))
         step = float(-gradient / (max(newton, 0.1 * gauss) + 1e-18))

@@ -7,6 +7,8 @@ B-splines in u. Both bases are non-negative and sum to 1, so a linear bound on t
     𝔰'' ≤ κ·min(𝔰', 1 - 𝔰') < 𝔰'·(1 - 𝔰')   marginal revenue falls
 
 Beyond that range each curve goes on as a straight line: the firm keeps the markup that it has at the edge.
+
+Demand shifters add a'z to 𝔰. They reach the markup by moving a firm along u's axis, which keeps the shape.
 """
 
 from dataclasses import dataclass
@@ -16,10 +18,12 @@ import daqp
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy.linalg import block_diag
+from scipy.special import expit
 
+from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.production import Firms
-from revprod_core.numerics.arrays import Array, log_sum_exp, row_products
+from revprod_core.numerics.arrays import Array, log_sum_exp, row_products, uniform_ranks
 from revprod_core.numerics.quadrature import integrate
 from revprod_core.numerics.splines import Spline
 from revprod_core.spec import Spec
@@ -86,14 +90,16 @@ class Nonparametric:
     high: float
     in_shock: Spline
     coefficients: Array
+    shifts: Shifts = NO_SHIFTS
 
     def params(self) -> dict[str, float]:
-        return {}
+        return self.shifts.params()
 
     def curves(self, firms: Firms, shock_change: Array | float = 0.0) -> SieveCurves:
-        shock = np.clip(firms.demand_shock + shock_change, self.in_shock.breaks[0], self.in_shock.breaks[-1])
+        shock = np.clip(_place(firms, self.shifts, shock_change), self.in_shock.breaks[0], self.in_shock.breaks[-1])
         width = self.high - self.low
         levels = _level_series(width) @ self.coefficients @ self.in_shock.values(shock).T
+        levels[0] += self.shifts.share(firms)
         slopes, curvatures = (polynomial.polyder(levels, order, scl=1 / width) for order in (1, 2))
         return SieveCurves(self.low, self.high, levels, slopes, curvatures)
 
@@ -112,20 +118,40 @@ def estimate_nonparametric(firms: Firms, spec: Spec) -> Nonparametric:
             "All firms have the same output or the same demand shock, so revenue cannot be fitted as a function of "
             'both. Use demand="ces".'
         )
-    width, in_shock = high - low, Spline.at_quantiles(firms.demand_shock, SHOCK_KNOTS)
-    position, splines = (firms.output - low) / width, in_shock.values(firms.demand_shock)
+    shifts = margin_shifts(firms)
+    shock, shifters = _place(firms, shifts), shifts.regressors(firms)
+    width, in_shock = high - low, Spline.at_quantiles(shock, SHOCK_KNOTS)
+    position, splines = (firms.output - low) / width, in_shock.values(shock)
     series = _level_series(width)
     levels = row_products(polynomial.polyval(position, series).T, splines)
     slopes = row_products(polynomial.polyval(position, polynomial.polyder(series, scl=1 / width)).T, splines)
     slopes *= firms.markup[:, None]
+    # With a at its least squares, the shifters' part of revenue and of the sieve drops out.
+    regress, log_share = np.linalg.pinv(shifters), firms.revenue - log_sum_exp(firms.revenue)
+    explained, of_levels = regress @ log_share, regress @ levels
+    levels -= shifters @ of_levels
     hessian = levels.T @ levels + slopes.T @ slopes + _roughness(in_shock.size)
-    gradient = -levels.T @ (firms.revenue - log_sum_exp(firms.revenue)) - slopes.sum(axis=0)
+    gradient = -levels.T @ log_share - slopes.sum(axis=0)
     solution, _, status, _ = daqp.solve(hessian, gradient, *_shape(width, in_shock.size), primal_tol=1e-10)
     if status < 1:
         raise EstimationError('The fit of nonparametric demand did not converge. Use demand="copath" or "ces".')
     coefficients = np.array(solution).reshape(-1, in_shock.size)
-    coefficients[0] -= log_sum_exp(levels @ solution)
-    return Nonparametric(low, high, in_shock, coefficients)
+    coefficients[0] -= log_sum_exp(levels @ solution + shifters @ explained)
+    return Nonparametric(low, high, in_shock, coefficients, shifts.with_share(firms, explained - of_levels @ solution))
+
+
+def _place(firms: Firms, shifts: Shifts, shock_change: Array | float = 0.0) -> Array:
+    """u or, with shifters, the 1 - 1/μ that u and z imply at the mean output.
+
+    Net of z and output, ln(μ - 1) rises with u alone, so it is its own distribution's quantile at u's rank.
+    """
+    shock = firms.demand_shock + shock_change
+    if not shifts.in_margin:
+        return shock
+    margin = shifts.margin(firms)
+    net = np.log(firms.markup - 1) - margin - shifts.output_slope * (firms.output - firms.output.mean())
+    rank = np.interp(shock, np.sort(firms.demand_shock), np.sort(uniform_ranks(firms.demand_shock)))
+    return expit(margin + np.interp(rank, np.sort(uniform_ranks(net)), np.sort(net)))
 
 
 def _level_series(width: float) -> Array:

@@ -9,6 +9,8 @@ from revprod_core.errors import EquilibriumError
 from revprod_core.estimation.production import Firms, ProductionFunction
 from revprod_core.numerics.arrays import Array
 
+_LEAST_RISE = 1e-3
+
 
 class Costs(Protocol):
     """Each firm's cost Cᵢ(y) at log output y. Marginal cost must rise with output."""
@@ -53,6 +55,55 @@ class CobbDouglasCosts:
 
 
 @dataclass(frozen=True, eq=False)
+class QuadraticCosts:
+    """y = known_output + θ·d + ½·curvature·d² at d = ln C - known_log_cost, with each firm's own θ in `theta_m`.
+
+    The elasticity e = θ + curvature·d is held where it reaches `limits`, and the technology goes on as Cobb-Douglas.
+    """
+
+    theta_m: Array
+    curvature: float
+    known_output: Array
+    known_log_cost: Array
+
+    def __post_init__(self) -> None:
+        low, high = self.limits
+        if outside := int(((self.theta_m < low) | (self.theta_m > high)).sum()):
+            raise EquilibriumError(
+                f"The elasticity of materials runs from {self.theta_m.min():.3f} to {self.theta_m.max():.3f}, and "
+                f"{outside} of {len(self.theta_m)} firms are outside {low:.3f} to {high:.3f}, where marginal cost "
+                "rises with output. So the market need not have an equilibrium. Use a larger cell, lower "
+                'returns_to_scale, or use production="cobb_douglas".'
+            )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Marginal cost rises where e·(1 - e) exceeds the curvature, and would also on a straight line."""
+        reach = np.sqrt(max(0.25 - max(self.curvature, 0.0) - _LEAST_RISE, 0.0))
+        return 0.5 - reach, 0.5 + reach
+
+    @property
+    def common_elasticity(self) -> None:
+        return None
+
+    def log_cost(self, output: Array) -> Array:
+        return self._at(output)[0]
+
+    def log_slope(self, output: Array) -> tuple[Array, Array]:
+        log_cost, elasticity, curvature = self._at(output)
+        return log_cost - np.log(elasticity), (1 - curvature / elasticity) / elasticity
+
+    def _at(self, output: Array) -> tuple[Array, Array, Array]:
+        """ln C, e and the curvature there. On the parabola, e² = θ² + 2·curvature·(y - known_output)."""
+        change, (low, high) = output - self.known_output, self.limits
+        squared = self.theta_m**2 + 2 * self.curvature * change
+        held = np.clip(squared, low**2, high**2)
+        elasticity = np.sqrt(held)
+        bend = (elasticity - self.theta_m) ** 2 / (2 * self.curvature) if self.curvature else 0.0
+        return self.known_log_cost + (change + bend) / elasticity, elasticity, self.curvature * (held == squared)
+
+
+@dataclass(frozen=True, eq=False)
 class ShiftedCosts:
     """Any costs, after changes in the log price of materials and in log TFP."""
 
@@ -74,4 +125,7 @@ class ShiftedCosts:
 
 def estimated_costs(firms: Firms, production: ProductionFunction) -> Costs:
     """Each firm keeps its own price of materials, so that its observed cost is s times its revenue."""
-    return CobbDouglasCosts(production.theta_m, firms.output, np.log(firms.material_share) + firms.revenue)
+    log_cost = np.log(firms.material_share) + firms.revenue
+    if firms.elasticities is None:
+        return CobbDouglasCosts(production.theta_m, firms.output, log_cost)
+    return QuadraticCosts(firms.elasticities[:, 0], production.curvature[0], firms.output, log_cost)
