@@ -32,6 +32,18 @@ METHODS = {
     "acf_quantity": "Ackerberg-Caves-Frazer on quantity, with free returns to scale.",
 }
 
+# Settings that change the model, and that only the paper's estimator follows.
+_OF_THE_MODEL = (
+    "demand_shifters",
+    "supply_shifters",
+    "tfp_shifters",
+    "material_price_shifters",
+    "endogenous_shifters",
+    "endogenous_labor",
+    "tfp_degree",
+    "production",
+)
+
 Estimator = Callable[[Sample, Array], Solutions]
 _ON_EITHER_OUTPUT: dict[str, Estimator] = {
     "ols": ols,
@@ -74,7 +86,11 @@ def _table(rows: pd.DataFrame, sample: Sample, spec: Spec, paper: Callable[[], S
         quantity = _log_quantity(rows, sample)
         for name, estimator in _ON_EITHER_OUTPUT.items():
             methods[f"{name}_quantity"] = partial(_on_quantity, estimator, sample, quantity, spec)
-    return pd.DataFrame([{"method": name, **_row(method)} for name, method in methods.items()])
+    table = [{"method": name, **_row(method)} for name, method in methods.items()]
+    if richer := [name for name in _OF_THE_MODEL if getattr(spec, name) != getattr(DEFAULT_SPEC, name)]:
+        for row in table[1:]:
+            row["note"] = f"{row['note']} It does not use {', '.join(richer)}.".lstrip()
+    return pd.DataFrame(table)
 
 
 def _row(method: Callable[[], Solutions]) -> dict[str, Any]:
@@ -97,8 +113,9 @@ def _failed(reason: str) -> dict[str, Any]:
 def _paper(sample: Sample, production: ProductionFunction | None) -> Solutions:
     if production is None:
         raise EstimationError("Steps 1 to 3 gave no estimate. The cell's reason says why.")
-    theta = np.array([production.theta_m, production.theta_k, production.theta_l])
-    return Solutions([Solution.cobb_douglas(theta, sample)])
+    section = sample.at(0)
+    markup = production.elasticities(section)[:, 0] / section.material_share
+    return Solutions([Solution(production.theta_m, production.theta_k, production.theta_l, float(markup.mean()))])
 
 
 def _log_quantity(rows: pd.DataFrame, sample: Sample) -> Array:

@@ -21,6 +21,7 @@ from revprod_core.spec import Spec
 
 # Labor's position among the states.
 LABOR = 1
+_ERRORS_OF_RHO = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +74,27 @@ class FirstStages:
         return cls(used, np.hstack([controls, control_variables]), stages, given, instruments.shape[1])
 
     def strengths(self, lagged: Array, theta: Array, rho: float) -> tuple[tuple[str, float], ...]:
-        """For each endogenous state, an F statistic of what identifies its θ, beside the other states' θ and ρ."""
-        if self.given is None:
+        """For each endogenous state, an F statistic of its prediction less ρ times its lag, given the other states.
+
+        Labor's is 0 at the ρ that equals its own persistence. So each is the least over the ρ that the data allow.
+        """
+        given = self.given
+        if given is None:
             return ()
-        regressors = self.states.copy()
+        predicted = self.states.copy()
         for stage in self.stages:
-            regressors[:, stage.position] = stage.predicted
-        regressors -= rho * lagged
-        found = []
-        for stage in self.stages:
-            others = np.column_stack([self.given, np.delete(regressors, stage.position, axis=1), lagged @ theta])
-            own = regressors[:, stage.position] - fitted(regressors[:, stage.position], standardized(others))
-            found.append((stage.name, float(own @ own / (self.instruments * max(stage.variance, 1e-12)))))
-        return tuple(found)
+            predicted[:, stage.position] = stage.predicted
+        predicted, lagged = (each - fitted(each, standardized(given)) for each in (predicted, lagged))
+
+        def beside(column: Array, others: Array) -> float:
+            return float(np.sum((column - fitted(column, others)) ** 2))
+
+        def strength(stage: _Stage, rho: float) -> float:
+            regressors = predicted - rho * lagged
+            others = np.delete(regressors, stage.position, axis=1)
+            return beside(regressors[:, stage.position], others) / (self.instruments * max(stage.variance, 1e-12))
+
+        # η has a variance of 1.
+        error = max(beside(lagged @ theta, predicted - rho * lagged), 1e-12) ** -0.5
+        allowed = rho + min(_ERRORS_OF_RHO * error, 1.0) * np.linspace(-1, 1, 21)
+        return tuple((stage.name, min(strength(stage, each) for each in allowed)) for stage in self.stages)

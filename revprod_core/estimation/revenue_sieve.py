@@ -1,6 +1,7 @@
 """The features and the instruments of step 1, in which φ(m, x, u) is a cubic in u."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -107,17 +108,30 @@ def excluded_instruments(sample: Sample, lag: int, spec: Spec) -> Array:
     return np.hstack(blocks)
 
 
-def first_stage(sample: Sample, lag: int, sieve: RevenueSieve, spec: Spec) -> tuple[Array, Array, Array]:
-    """The endogenous variables, m first; the exogenous covariates; and the excluded instruments."""
-    covariates = sieve.covariates_of(sample.at(lag))
-    late = sieve.covariates.among(("capital", "labor", *spec.endogenous_shifters))
-    endogenous = np.column_stack([sample.materials[:, lag], covariates[:, late]])
-    return endogenous, np.delete(covariates, late, axis=1), excluded_instruments(sample, lag, spec)
+class FirstStage(NamedTuple):
+    """The endogenous variables, m first, and their names; the exogenous covariates; and the excluded instruments."""
+
+    endogenous: Array
+    names: list[str]
+    exogenous: Array
+    excluded: Array
+
+
+def first_stage(sample: Sample, lag: int, spec: Spec) -> FirstStage:
+    coding = Regressors.over(sample, conditioned_on(spec), [lag])
+    covariates = standardized(coding.values(sample.at(lag)))
+    late = coding.among(("capital", "labor", *spec.endogenous_shifters))
+    return FirstStage(
+        np.column_stack([sample.materials[:, lag], covariates[:, late]]),
+        ["materials", *(coding.names[each] for each in late)],
+        np.delete(covariates, late, axis=1),
+        excluded_instruments(sample, lag, spec),
+    )
 
 
 def revenue_instruments(sample: Sample, lag: int, sieve: RevenueSieve, spec: Spec) -> Array:
     """The features again, at the linear predictions of m and x. With m₋₂ alone, that is a spline in m₋₂."""
-    endogenous, exogenous, excluded = first_stage(sample, lag, sieve, spec)
+    endogenous, _, exogenous, excluded = first_stage(sample, lag, spec)
     known = np.hstack([excluded, exogenous])
     predicted = known if known.shape[1] == 1 else fitted(endogenous, standardized(known)).round(10)
     if len(np.unique(predicted[:, 0])) < sieve.spline.size:

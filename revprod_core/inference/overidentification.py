@@ -3,30 +3,36 @@
 Step 1's own J has no usable distribution: smoothing leaves it far under its nominal degrees of freedom, and it
 grows with the sieve's error in the shape of u. So the restriction is tested on a few smooth moments,
 
-    Σᵢ zᵢ·cos(jπuᵢ),   j = 1..4 for step 1's splines in m₋₂, and j = 1, 2 for m₋₃, k₋₂ and l₋₂,
+    Σᵢ zᵢ·cos(jπuᵢ),   j = 1..4 for step 1's instruments, and j = 1, 2 for the rest of the valid past,
 
-with both factors centered. Only the combinations of them that no change in φ can move to first order are kept.
+with both factors centered. By default these are the splines in m₋₂, and m₋₃, k₋₂ and l₋₂.
+
+Only the combinations of the moments that no change in φ can move to first order are kept.
 Those do not depend on the error in φ, so their score statistic is χ², with no need for the bootstrap.
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from revprod_core.errors import EstimationError
-from revprod_core.estimation.demand_shocks import DemandShocks
-from revprod_core.fit import Fit
-from revprod_core.numerics.arrays import Array, orthonormal_span, row_products
-from revprod_core.numerics.splines import Spline
-from revprod_core.panel.sample import INSTRUMENT_LAG, Sample
+from revprod_core.estimation.demand_shocks import DemandShocks, RevenueFunction
+from revprod_core.estimation.regressors import standardized
+from revprod_core.estimation.revenue_sieve import excluded_instruments, revenue_instruments
+from revprod_core.numerics.arrays import RANK_TOLERANCE, Array, orthonormal_span, row_products
+from revprod_core.panel.sample import CrossSection, Sample
 from revprod_core.parallel import one_thread
 from revprod_core.spec import Spec
+
+if TYPE_CHECKING:
+    from revprod_core.fit import Fit
 
 # Cosines are flat at u = 0 and u = 1, so the firms that were put there do no harm.
 _FREQUENCIES = np.pi * np.arange(1, 5)
 _FREQUENCIES_OF_UNUSED = 2
-# φ's splines in m multiply 1, u and u².
+# φ's features multiply 1, u and u².
 _POWERS_OF_SHOCK = np.arange(3)
 
 OVERIDENTIFICATION_TERMS = {
@@ -48,8 +54,8 @@ class OveridentificationTest:
         return {name: getattr(self, name) for name in OVERIDENTIFICATION_TERMS}
 
 
-def overidentification_test(fit: Fit) -> OveridentificationTest:
-    """Test that the demand shocks of the fit's year are independent of earlier materials, capital and labor.
+def overidentification_test(fit: "Fit") -> OveridentificationTest:
+    """Test that the demand shocks of the fit's year are independent of step 1's instruments and of earlier inputs.
 
     >>> from revprod_core import estimate, simulate
     >>> overidentification_test(estimate(simulate(firms=600, years=5, seed=0))).degrees_of_freedom
@@ -61,38 +67,49 @@ def overidentification_test(fit: Fit) -> OveridentificationTest:
 
 def overidentification_of_cell(sample: Sample, spec: Spec, demand_shocks: DemandShocks) -> OveridentificationTest:
     """The same test, from a cell's sample and step 1."""
-    shock = demand_shocks.of(sample)[:, 0]
+    function, section = demand_shocks.current, sample.at(0)
+    shock = function.invert(section)
     waves = _centered(np.cos(shock[:, None] * _FREQUENCIES))
-    wave_slopes = _FREQUENCIES * np.sin(shock[:, None] * _FREQUENCIES) * _shock_slope(sample, demand_shocks)[:, None]
+    wave_slopes = _FREQUENCIES * np.sin(shock[:, None] * _FREQUENCIES) * _shock_slope(section, function)[:, None]
 
-    used = _centered_splines(sample.materials[:, INSTRUMENT_LAG], spec)
-    past = sample.materials[:, INSTRUMENT_LAG + 1], sample.capital[:, INSTRUMENT_LAG], sample.labor[:, INSTRUMENT_LAG]
-    unused = _centered(np.column_stack(past))
-    unused = orthonormal_span(unused - used @ (used.T @ unused))
+    used = orthonormal_span(_centered(revenue_instruments(sample, 0, function.sieve, spec)))
+    unused = _beyond(used, _valid_past(sample, spec))
 
     def instrumented(values: Array) -> Array:
         return np.hstack([row_products(used, values), row_products(unused, values[:, :_FREQUENCIES_OF_UNUSED])])
 
     # Terms of φ in u alone leave u's independence of the past as it is, so they use up no moment.
-    sieve = row_products(_centered_splines(sample.materials[:, 0], spec), shock[:, None] ** _POWERS_OF_SHOCK)
+    features = function.sieve.values(section.materials, function.sieve.covariates_of(section))
+    sieve = row_products(orthonormal_span(_centered(features)), shock[:, None] ** _POWERS_OF_SHOCK)
     jacobian = instrumented(wave_slopes).T @ sieve
     unmoved = np.linalg.svd(jacobian)[0][:, jacobian.shape[1] :]
     if not unmoved.size:
-        raise EstimationError("Earlier inputs take too few values to leave a restriction to test. Check those columns.")
+        raise EstimationError("Step 1's instruments take too few values to leave a restriction to test. Check them.")
     scores = orthonormal_span(instrumented(waves) @ unmoved).sum(axis=0)
     statistic = float(scores @ scores)
     return OveridentificationTest(statistic, len(scores), float(special.chdtrc(len(scores), statistic)))
 
 
-def _shock_slope(sample: Sample, demand_shocks: DemandShocks) -> Array:
+def _valid_past(sample: Sample, spec: Spec) -> Array:
+    """Step 1's excluded instruments; and, if materials are valid, the other inputs that are at least as old."""
+    lag = spec.instrument_lag
+    older = sample.materials[:, lag + 1], sample.capital[:, lag], sample.labor[:, lag]
+    excluded = excluded_instruments(sample, 0, spec)
+    return np.column_stack([excluded, *(older if "materials" in spec.revenue_instruments else ())])
+
+
+def _beyond(span: Array, columns: Array) -> Array:
+    """An orthonormal basis of what the columns add to a constant and to an orthonormal `span`. It may be empty."""
+    columns = standardized(columns) / np.sqrt(len(columns))
+    basis, sizes, _ = np.linalg.svd(columns - span @ (span.T @ columns), full_matrices=False)
+    return basis[:, sizes > RANK_TOLERANCE]
+
+
+def _shock_slope(section: CrossSection, function: RevenueFunction) -> Array:
     """∂u/∂r across one bandwidth, which stays bounded where φ is nearly flat in u."""
-    width = demand_shocks.current.bandwidth
-    low, high = (demand_shocks.of(replace(sample, revenue=sample.revenue + side * width / 2)) for side in (-1, 1))
-    return (high - low)[:, 0] / width
-
-
-def _centered_splines(values: Array, spec: Spec) -> Array:
-    return orthonormal_span(_centered(Spline.at_quantiles(values, spec.revenue_knots).values(values)))
+    width = function.bandwidth
+    low, high = (function.invert(replace(section, revenue=section.revenue + side * width / 2)) for side in (-1, 1))
+    return (high - low) / width
 
 
 def _centered(columns: Array) -> Array:

@@ -29,7 +29,7 @@ class Rows:
 def whitener(matrix: Array) -> Array:
     """W such that the columns of `matrix @ W` are orthonormal and span those of `matrix`."""
     _, singular, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"), full_matrices=False)
-    kept = singular > RANK_TOLERANCE * singular[0]
+    kept = singular > RANK_TOLERANCE * singular.max(initial=0)
     return right[kept].T / singular[kept]
 
 

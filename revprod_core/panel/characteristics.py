@@ -86,9 +86,9 @@ def require_variation(characteristics: Mapping[str, NDArray], year: int, spec: S
                     "it has no effect to estimate. Remove it from the settings, or choose another year."
                 )
             if is_text(values) or len(labels) == 2:
-                count, label = min((int((column == label).sum()), label.item()) for label in labels)
-                if count < least:
+                counts = {label.item(): int((column == label).sum()) for label in labels}
+                if rare := [f"{label!r} has {count}" for label, count in counts.items() if count < least]:
                     raise SampleTooSmallError(
-                        f"Only {count} firms of the sample have {name} = {label!r} in {year - lag}, and a category "
-                        f"needs {least}. Merge it with another, drop those firms, or remove {name!r} from the settings."
+                        f"Each category of {name!r} needs {least} firms of the sample, and in {year - lag} "
+                        f"{', '.join(rare)}. Merge categories, drop those firms, or remove {name!r} from the settings."
                     )

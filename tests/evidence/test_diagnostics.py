@@ -8,6 +8,7 @@ from scipy import stats
 
 import revprod_core as rp
 from revprod_core.inference.diagnostics import CHECKS, diagnose
+from revprod_core.inference.overidentification import overidentification_test
 from revprod_core.numerics.newton import Convergence
 
 STOPPED = Convergence(False, 400, 1.0)
@@ -41,7 +42,8 @@ def failed(table):
 def test_a_clean_fit_passes_every_check_in_silence(paper_panel):
     with warnings.catch_warnings(action="error"):
         table = checks(rp.estimate(paper_panel))
-    assert list(table.index) == list(CHECKS)
+    of_richer_models = {"step_2_instrument_strength", "firm_elasticities_in_range", "labor_fixed_in_welfare"}
+    assert list(table.index) == [name for name in CHECKS if name not in of_richer_models]
     assert not failed(table)
 
 
@@ -96,6 +98,23 @@ def test_lasting_differences_in_shares_are_flagged(paper_panel):
     wedge = np.exp(np.random.default_rng(1).normal(0, 0.08, 601))[paper_panel["firm"]]
     with pytest.warns(rp.RevprodWarning, match="instrument is not valid"):
         rp.estimate(paper_panel.assign(materials=paper_panel["materials"] * wedge))
+
+
+def test_an_invalid_instrument_fails_the_overidentification_check():
+    panel = rp.simulate(firms=1200)
+    wedge = np.exp(np.random.default_rng(1).normal(0, 0.08, 1201))[panel["firm"]]
+    fit = rp.estimate(panel.assign(materials=panel["materials"] * wedge))
+    row = checks(fit).loc["overidentification"]
+    assert not row["passed"]
+    assert row["value"] == overidentification_test(fit).p_value
+
+
+def test_a_market_far_from_the_data_is_flagged(chile):
+    food = chile[chile["industry"] == "31"]
+    with pytest.warns(rp.RevprodWarning, match="of revenue to other firms than the data do"):
+        fit = rp.estimate(food)
+    assert checks(fit).loc["baseline_misfit", "value"] == fit.counterfactual(tax=0.1).baseline_misfit > 50
+    assert checks(rp.estimate(food, spec=rp.Spec(demand="nonparametric"))).loc["baseline_misfit", "passed"]
 
 
 def test_a_demand_system_without_beta_has_no_check_of_it(paper_panel):
