@@ -21,6 +21,7 @@ from revprod_core.spec import Spec
 _MAX_ROUNDS = 40
 # The rounds end when expected TFP moves by less than this part of the innovation's sd.
 _ROUND_TOLERANCE = 1e-3
+_STEP_LENGTHS = (0.1, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,16 +129,18 @@ class _Fit(NamedTuple):
 
 
 def _settle(fit: Callable[[TrialProcess | None], _Fit]) -> tuple[_Fit, bool]:
-    """Refit from the linear process until the polynomial stops moving, with shorter steps whenever it overshoots."""
+    """Refit from the linear process until the polynomial stops moving, with Aitken's length for each step."""
     last = fit(None)
-    trial, part, moved = last.process, 1.0, np.inf
+    trial, part, step = last.process, 1.0, None
     for _ in range(_MAX_ROUNDS):
         last = fit(trial)
         assert trial and last.process
-        before, moved = moved, trial.distance(last.process)
-        if moved < _ROUND_TOLERANCE:
+        before, step = step, trial.step_to(last.process)
+        if np.linalg.norm(step) < _ROUND_TOLERANCE:
             return last, True
-        part = max(part / 2, 0.1) if moved > 0.9 * before else min(1.25 * part, 1.0)
+        if before is not None:
+            fall = before - step
+            part = float(np.clip(part * abs(before @ fall) / (fall @ fall), *_STEP_LENGTHS))
         trial = trial.towards(last.process, part)
     return last, False
 

@@ -4,9 +4,9 @@ Last year's TFP is ω₋₁ = L·d - θ'W₋₁, centered, for the lagged sieve 
 
     h = e + Σₚ bₚ·xᵖ,   p = 2, ..., degree.
 
-That is not linear in d and θ. Around a trial x it is g·e + Σₚ (bₚ - p·trial bₚ)·xᵖ with g = dh/de: the linear
-model with L and W₋₁ weighted by g, and the powers of x as controls. Refitting until x settles is Gauss-Newton's
-method, so it ends at a maximum of the likelihood.
+That is not linear in d and θ. Around a trial x it is g·e + Σₚ (bₚ - κ·p·trial bₚ)·xᵖ, with g = dh/de and κ the
+growth of sd(e): the linear model with L and W₋₁ weighted by g, and the powers of x as controls. Refitting until x
+settles is Gauss-Newton's method, so it ends at a maximum of the likelihood.
 """
 
 from dataclasses import dataclass
@@ -31,14 +31,16 @@ class TrialProcess:
 
     def refitted(self, expected: Array, on_powers: Array) -> "TrialProcess":
         """From a fit of the linearized model: its e, and its coefficients on the powers."""
-        return TrialProcess(expected, on_powers + self._exponents * self.bends)
+        growth = expected @ self.expected / (self.expected @ self.expected)
+        return TrialProcess(expected, on_powers + growth * self._exponents * self.bends)
 
     def towards(self, other: "TrialProcess", part: float) -> "TrialProcess":
         moves = other.expected - self.expected, other.bends - self.bends
         return TrialProcess(self.expected + part * moves[0], self.bends + part * moves[1])
 
-    def distance(self, other: "TrialProcess") -> float:
-        return float(np.hypot((self.expected - other.expected).std(), np.linalg.norm(self.bends - other.bends)))
+    def step_to(self, other: "TrialProcess") -> Array:
+        """As one vector, to whose length e adds its root mean square."""
+        return np.append((other.expected - self.expected) / np.sqrt(len(self.expected)), other.bends - self.bends)
 
     def polynomial(self, slope_at_mean: float) -> tuple[float, Array]:
         """The mean of h', and h's coefficients on ω₋₁² and ω₋₁³."""

@@ -29,9 +29,8 @@ class Economy:
     much less in the south.
 
     TFP is ω = ρ·ω₋₁ + import_effect·importer₋₁ + research_effect·research₋₁ + η, less catch_up·max(ω₋₁, 0) with
-    its kink smoothed. The
-    demand shock is a moving average of `shock_years` uniform draws or, with `shock_persistence`, an AR(1) in them.
-    It raises the markup and, by `shock_level` times itself, the log budget share.
+    its kink smoothed. The demand shock is a moving average of `shock_years` uniform draws or, with
+    `shock_persistence`, an AR(1) in them. It raises the markup and, by `shock_level` times itself, the log share.
 
     Capital and labor follow the paper's rule, x = 0.99·x₋₁ + 0.11·ω₋₁ + noise, and capital also answers what the
     firm expects of its TFP and characteristics, by `foresight`. With an `adjustment_cost` c, labor is chosen with
