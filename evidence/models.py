@@ -2,12 +2,11 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-from revprod_core import EstimationError, RevprodWarning, estimate
+from revprod_core import EstimationError, RevprodWarning, Spec, estimate
 from revprod_core.parallel import run_tasks
 from revprod_core.simulation.cases import CASES, errors, true_welfare
 
@@ -28,16 +27,18 @@ def models(jobs: int | None) -> Iterator[tuple[str, pd.DataFrame]]:
         details[name] = {
             "failed without": int(without["welfare_error"].isna().sum()),
             "failed with": int(right["welfare_error"].isna().sum()),
+            "failed at the defaults": int(runs.loc["defaults", "welfare_error"].isna().sum()),
             "unconverged": int((right["converged"] == 0).sum()),
             "worst elasticity_error": right["elasticity_error"].max(),
-            "elasticity_error with the paper's basis": runs.loc["spline", "elasticity_error"].mean(),
-            "tfp_correlation with the paper's basis": runs.loc["spline", "tfp_correlation"].mean(),
+            "elasticity_error at the defaults": runs.loc["defaults", "elasticity_error"].mean(),
+            "tfp_correlation at the defaults": runs.loc["defaults", "tfp_correlation"].mean(),
+            "worst at the defaults": runs.loc["defaults", "elasticity_error"].max(),
             "rejected at 5% without": int((without["overidentification"] < 0.05).sum()),
             "rejected at 5% with": int((right["overidentification"] < 0.05).sum()),
         }
     yield f"Without and with each setting ({REPLICATIONS} replications)", _table(rows, "case")
     yield "The further terms", _table(terms, "case", "term")
-    yield "Failures, the paper's basis, and the over-identification test", _table(details, "case")
+    yield "Failures, the default trim and basis, and the over-identification test", _table(details, "case")
 
 
 def _table(rows: dict, *index: str) -> pd.DataFrame:
@@ -48,7 +49,7 @@ def _replicate(name: str, seed: int) -> pd.DataFrame:
     case = CASES[name]
     panel, (without, right) = case.panel(seed), case.specs()
     truth, rows = true_welfare(panel, case.economy).overall, {}
-    for side, spec in {"without": without, "with": right, "spline": replace(right, control_basis="spline")}.items():
+    for side, spec in {"without": without, "with": right, "defaults": case.specs(Spec())[1]}.items():
         try:
             with warnings.catch_warnings(action="ignore", category=RevprodWarning):
                 fit = estimate(panel, spec=spec)

@@ -93,7 +93,7 @@ def estimate_control_function(sample: Sample, shocks: Array, spec: Spec) -> Cont
         stages = FirstStages.over(sample, shock, states, current, weighted, controls, spec)
         likelihood = ProfileLikelihood(basis, slopes, stages.states, weighted, stages.controls, bandwidth)
         found = likelihood.maximize(LABOR if spec.endogenous_labor else None)
-        strengths = stages.strengths(weighted, found.theta, found.rho)
+        strengths = stages.strengths(basis @ found.coefficients, weighted, found.theta, found.rho)
         if spec.tfp_degree == 1 and not shifters.size:
             return _Fit(found, strengths, np.empty(0))
         left = basis @ found.coefficients - (stages.states - found.rho * weighted) @ found.theta

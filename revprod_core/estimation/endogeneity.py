@@ -14,7 +14,7 @@ import numpy as np
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.control_sieves import States
 from revprod_core.estimation.regressors import Regressors, require_distinct, standardized
-from revprod_core.numerics.arrays import Array, fitted
+from revprod_core.numerics.arrays import RANK_TOLERANCE, Array, fitted
 from revprod_core.numerics.splines import Spline
 from revprod_core.panel.sample import Sample
 from revprod_core.spec import Spec
@@ -22,6 +22,7 @@ from revprod_core.spec import Spec
 # Labor's position among the states.
 LABOR = 1
 _ERRORS_OF_RHO = 3
+_RHO_GRID = np.linspace(-1, 2, 121)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,28 +74,43 @@ class FirstStages:
             used[:, LABOR] = fitted(current[:, LABOR], np.hstack([known, control_variables]))
         return cls(used, np.hstack([controls, control_variables]), stages, given, instruments.shape[1])
 
-    def strengths(self, lagged: Array, theta: Array, rho: float) -> tuple[tuple[str, float], ...]:
+    def strengths(self, outcome: Array, lagged: Array, theta: Array, rho: float) -> tuple[tuple[str, float], ...]:
         """For each endogenous state, an F statistic of its prediction less ρ times its lag, given the other states.
 
-        Labor's is 0 at the ρ that equals its own persistence. So each is the least over the ρ that the data allow.
+        Without external instruments, labor's is near 0 at one ρ, with the true optimum on one side and a false one on
+        the other. So each is the least over the ρ that the data allow, which for labor include all that capital does.
         """
-        given = self.given
-        if given is None:
+        if self.given is None:
             return ()
         predicted = self.states.copy()
         for stage in self.stages:
             predicted[:, stage.position] = stage.predicted
-        predicted, lagged = (each - fitted(each, standardized(given)) for each in (predicted, lagged))
-
-        def beside(column: Array, others: Array) -> float:
-            return float(np.sum((column - fitted(column, others)) ** 2))
+        columns = np.column_stack([predicted, lagged, outcome])
+        # A few rows with the same cross products.
+        columns = np.asarray(np.linalg.qr(columns - fitted(columns, standardized(self.given)), mode="r"))
+        predicted, lagged, outcome = columns[:, : len(theta)], columns[:, len(theta) : -1], columns[:, -1]
 
         def strength(stage: _Stage, rho: float) -> float:
             regressors = predicted - rho * lagged
-            others = np.delete(regressors, stage.position, axis=1)
-            return beside(regressors[:, stage.position], others) / (self.instruments * max(stage.variance, 1e-12))
+            own = _squares_left(regressors[:, stage.position], np.delete(regressors, stage.position, axis=1))
+            return own / (self.instruments * max(stage.variance, 1e-12))
 
         # η has a variance of 1.
-        error = max(beside(lagged @ theta, predicted - rho * lagged), 1e-12) ** -0.5
-        allowed = rho + min(_ERRORS_OF_RHO * error, 1.0) * np.linspace(-1, 1, 21)
-        return tuple((stage.name, min(strength(stage, each) for each in allowed)) for stage in self.stages)
+        error = max(_squares_left(lagged @ theta, predicted - rho * lagged), 1e-12) ** -0.5
+        allowed = [rho + side * min(_ERRORS_OF_RHO * error, 1.0) for side in (-1, 1)]
+        if any(stage.position == LABOR for stage in self.stages):
+            allowed += _allowed_by_capital(outcome, np.delete(predicted, LABOR, axis=1), lagged)
+        grid = np.linspace(min(allowed), max(allowed), len(_RHO_GRID))
+        return tuple((stage.name, min(strength(stage, each) for each in grid)) for stage in self.stages)
+
+
+def _allowed_by_capital(outcome: Array, states: Array, lagged: Array) -> list[float]:
+    """The ρ at which λ's reduced form can have capital and its lag as k - ρ·k₋₁ (Anderson and Rubin's set)."""
+    others = np.hstack([states[:, 1:], lagged[:, 1:]])
+    least = _squares_left(outcome, np.hstack([states, lagged]))
+    fits = [_squares_left(outcome, np.column_stack([states[:, 0] - rho * lagged[:, 0], others])) for rho in _RHO_GRID]
+    return _RHO_GRID[np.array(fits) <= max(least + _ERRORS_OF_RHO**2, min(fits))].tolist()
+
+
+def _squares_left(column: Array, others: Array) -> float:
+    return float(np.sum((column - others @ np.linalg.lstsq(others, column, RANK_TOLERANCE)[0]) ** 2))

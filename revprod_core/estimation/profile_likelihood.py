@@ -96,12 +96,21 @@ class ProfileLikelihood:
         return Transformation(self.to_coefficients @ point[:-1], float(point[-1]), theta, search)
 
     def _gaussian_start(self, projected: int | None) -> tuple[Array, Array]:
-        """The estimate for a normal η, and its Hessian. With W₋₁ free of ρ, or with ρ fixed, it is concave."""
-        _, free = _split(self.basis, np.hstack([self.states, self.lagged_states]))
+        """The estimate for a normal η, and its Hessian. With W₋₁ free of ρ, or with ρ fixed, it is concave.
+
+        A projected state adds a false optimum that fits as well as the true one: its own first stage, in which
+        the other states have no effect. Then start from the ρ that the first state implies in the reduced form.
+        """
+        exogenous = np.delete(self.states, [] if projected is None else [projected], axis=1)
+        reduced_forms, free = _split(self.basis, np.hstack([exogenous, self.lagged_states]))
         flat = np.linalg.lstsq(self.slopes, np.ones(self.count))[0]
         coefficients, _ = self._gaussian_fit(free, flat / (free @ flat).std())
 
-        rho = self._least_squares_rho(self.basis @ coefficients, projected)
+        if projected is None:
+            rho = self._least_squares_rho(self.basis @ coefficients)
+        else:
+            now, before = reduced_forms[[0, exogenous.shape[1]]] @ coefficients
+            rho = float(np.clip(-before / now, _RHO_GRID[0], _RHO_GRID[-1]))
         regressors = self.states - rho * self.lagged_states
         thetas, residuals = _split(self.basis, regressors)
         coefficients, curvature = self._gaussian_fit(residuals, coefficients)
@@ -109,12 +118,8 @@ class ProfileLikelihood:
         jacobian = np.column_stack([residuals, in_rho])
         return np.append(coefficients, rho), jacobian.T @ jacobian / self.count + np.pad(curvature, (0, 1))
 
-    def _least_squares_rho(self, outcome: Array, projected: int | None) -> float:
-        """The best ρ on a grid.
-
-        A projected state adds a false optimum that fits as well as the true one: its own first stage, in which
-        the other states have no effect. Then take the optimum nearest to the ρ that the first state implies alone.
-        """
+    def _least_squares_rho(self, outcome: Array) -> float:
+        """The best ρ on a grid."""
         now, before, grid = self.states, self.lagged_states, _RHO_GRID
         if np.isclose(now, before, rtol=0, atol=1e-12).all(axis=0).any():
             # A state that never changes vanishes at ρ = 1.
@@ -123,12 +128,7 @@ class ProfileLikelihood:
         gram = now.T @ now - rho * (now.T @ before + before.T @ now) + rho**2 * (before.T @ before)
         cross = (now.T @ outcome)[:, None] - rho * (before.T @ outcome)[:, None]
         explained = (cross * (np.linalg.pinv(gram, hermitian=True) @ cross)).sum(axis=(1, 2))
-        if projected is None:
-            return float(grid[explained.argmax()])
-        reduced_form, _ = _split(outcome, np.hstack([before, np.delete(now, projected, axis=1)]))
-        padded = np.pad(explained, 1)
-        peaks = grid[(explained >= padded[:-2]) & (explained >= padded[2:])]
-        return float(peaks[np.abs(peaks + reduced_form[0] / reduced_form[now.shape[1]]).argmin()])
+        return float(grid[explained.argmax()])
 
     def _gaussian_fit(self, residuals: Array, coefficients: Array) -> tuple[Array, Array]:
         """Minimize ½·c'Ac - mean ln(∂B·c) by Newton's method; also return the second term's Hessian."""
