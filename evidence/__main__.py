@@ -8,8 +8,9 @@ from evidence.chile import small_cells
 from evidence.inference import inference
 from evidence.overidentification import overidentification
 from evidence.recovery import recovery
+from evidence.years import years
 
-STUDIES = {study.__name__: study for study in (recovery, inference, overidentification, small_cells)}
+STUDIES = {study.__name__: study for study in (recovery, inference, overidentification, small_cells, years)}
 
 
 def markdown(table: pd.DataFrame) -> str:

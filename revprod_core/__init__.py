@@ -6,6 +6,7 @@
 ['demand_shock', 'tfp', 'markup', 'output', 'price']
 """
 
+from revprod_core.comparators.table import compare
 from revprod_core.errors import (
     EquilibriumError,
     EstimationError,
@@ -18,21 +19,31 @@ from revprod_core.errors import (
 )
 from revprod_core.fit import Fit, estimate
 from revprod_core.inference.bootstrap import Bootstrap, bootstrap
+from revprod_core.inference.ces import CesTest, ces_test
+from revprod_core.inference.overidentification import OveridentificationTest, overidentification_test
 from revprod_core.simulation.design import Design, simulate
+from revprod_core.simulation.montecarlo import MonteCarlo, montecarlo
 from revprod_core.spec import Spec
 from revprod_core.welfare.counterfactual import Counterfactual
 from revprod_core.welfare.scenario import Scenario
+from revprod_core.years.bootstrap import YearsBootstrap, bootstrap_years
+from revprod_core.years.fit import YearsFit, estimate_years
+from revprod_core.years.linking import Linking
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Bootstrap",
+    "CesTest",
     "Counterfactual",
     "Design",
     "EquilibriumError",
     "EstimationError",
     "Fit",
     "InputError",
+    "Linking",
+    "MonteCarlo",
+    "OveridentificationTest",
     "PanelError",
     "RevprodError",
     "RevprodWarning",
@@ -40,7 +51,15 @@ __all__ = [
     "Scenario",
     "Spec",
     "SpecError",
+    "YearsBootstrap",
+    "YearsFit",
     "bootstrap",
+    "bootstrap_years",
+    "ces_test",
+    "compare",
     "estimate",
+    "estimate_years",
+    "montecarlo",
+    "overidentification_test",
     "simulate",
 ]

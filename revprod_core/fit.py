@@ -10,12 +10,15 @@ import pandas as pd
 from revprod_core.demand import estimate_demand
 from revprod_core.demand.by_firm import demand_by_firm
 from revprod_core.demand.system import DemandSystem, in_market
+from revprod_core.display import as_html
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.estimation.production import Firms, production_params
 from revprod_core.estimation.supply import Supply, estimate_supply
 from revprod_core.inference.diagnostics import diagnose
 from revprod_core.panel.sample import Sample, Selection, select_cell
+from revprod_core.panel.schema import industry_of
 from revprod_core.parallel import one_thread
+from revprod_core.prediction import predict_rows, rows_of_cell
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import TERMS
 from revprod_core.welfare.counterfactual import Counterfactual, by_firm, estimated_market, run_scenario
@@ -83,6 +86,26 @@ class Fit:
         """
         return by_firm(demand_by_firm(self.model.firms, self._demand(), self.spec), self.sample.firm)
 
+    def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The columns of `firms` for any firms of the fit's industry and year, such as entrants.
+
+        `rows` has the panel's columns, but needs no earlier years. Beside the estimates, `in_sample` says who was
+        in the estimation, `outside_range` whose values are extrapolated, and `reason` why a row has none.
+
+        >>> from revprod_core import Design, simulate
+        >>> panel = simulate(firms=600, years=5, seed=0, design=Design(exit_rate=0.1))
+        >>> len(estimate(panel).predict(panel[panel["year"] == 5]))
+        600
+        """
+        rows = rows_of_cell(rows, industry_of(self.selection.kept), self.year)
+        with one_thread():
+            predicted = predict_rows(rows, self.sample, self.model.supply, self.spec)
+        if (reasons := predicted["reason"].dropna()).size:
+            counts = "; ".join(f"{count} with {reason}" for reason, count in reasons.value_counts().items())
+            message = f"{reasons.size} of {len(rows)} rows got no estimates ({counts}). See the column `reason`."
+            warnings.warn(message, RevprodWarning, stacklevel=2)
+        return predicted
+
     def counterfactual(self, scenario: Scenario | None = None, /, **changes: Any) -> Counterfactual:
         """The market under a `Scenario`, given whole or by its keywords, against the market as estimated.
 
@@ -136,6 +159,10 @@ class Fit:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        table = self.params.dropna().to_frame().assign(meaning=pd.Series(TERMS))
+        return as_html(f"Estimates for year {self.year}", table, self.warnings)
 
 
 def estimate(panel: pd.DataFrame, year: int | None = None, spec: Spec = DEFAULT_SPEC) -> Fit:

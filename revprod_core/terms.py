@@ -35,5 +35,28 @@ SCENARIO_TERMS = WELFARE_TERMS | {
     "n_unmatched_ids": "Ids in the scenario that match no firm in the market.",
 }
 
+PERCENTILES = (10, 25, 50, 75, 90)
+AGGREGATE_TERMS = {
+    "n_firms": "Firms with usable amounts, in the sample or not. All of them enter the aggregates.",
+    "n_clipped": "Firms whose markup or TFP entered at the lowest or highest value of the year's sample.",
+    "n_entrants": "Firms that had no usable row in the estimated year before.",
+    "n_exiters": "Firms of the estimated year before that have no usable row now.",
+    "markup_by_sales": "Mean markup, weighted by revenue.",
+    "markup_by_cost": "Mean markup, weighted by the cost of materials.",
+    **{f"markup_p{part}": f"The {part}th percentile of markups." for part in PERCENTILES},
+    "tfp_mean": "Unweighted mean of log TFP. It needs a price index.",
+    "tfp_by_sales": "Aggregate log TFP: the mean, weighted by revenue. It needs a price index.",
+}
+DECOMPOSED = ("markup_by_sales", "markup_by_cost", "tfp_by_sales")
+PARTS = {
+    "change": "The change since the estimated year before",
+    "within": "The part of the change that is within continuing firms",
+    "reallocation": "The part from shifts of weight among continuing firms",
+    "entry": "The part from entrants, against continuing firms",
+    "exit": "The part from exiters, against continuing firms",
+}
+CHANGE_TERMS = {f"{name}_{part}": f"{what}, for {name}." for name in DECOMPOSED for part, what in PARTS.items()}
+YEAR_TERMS = TERMS | AGGREGATE_TERMS | CHANGE_TERMS
+
 # These count firms: they have no standard error.
-COUNTS = ("n", "n_demand", "n_outside_data", "n_shocks_clipped", "n_unmatched_ids")
+COUNTS = tuple(name for name in SCENARIO_TERMS | YEAR_TERMS if name == "n" or name.startswith("n_"))

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from revprod_core.display import as_html
 from revprod_core.errors import RevprodWarning, SpecError
 from revprod_core.fit import Fit, estimate
 from revprod_core.inference.diagnostics import draw_checks
@@ -54,6 +55,11 @@ class Bootstrap:
     def __repr__(self) -> str:
         return self.tidy().to_string(index=False, float_format="{:.4g}".format)
 
+    def _repr_html_(self) -> str:
+        notes = [*self.fit.warnings, *(check.message for check in draw_checks(self.record) if not check.passed)]
+        title = f"Estimates for year {self.fit.year}, with 95% intervals from {len(self.record)} draws"
+        return as_html(title, self.tidy().set_index("term"), notes)
+
 
 def bootstrap(
     panel: pd.DataFrame,
@@ -67,13 +73,13 @@ def bootstrap(
 
     `jobs` is the number of processes (one a core, by default). It does not change the numbers.
     """
-    _require_draws(draws)
+    require_draws(draws)
     return bootstrap_fit(estimate(panel, year, spec), draws, seed, jobs)
 
 
 def bootstrap_fit(fit: Fit, draws: int, seed: int, jobs: int | None) -> Bootstrap:
     """The draws for an estimate that is already made."""
-    _require_draws(draws)
+    require_draws(draws)
     industry = industry_of(fit.selection.kept)
     wanted = [Draw(seed, industry, fit.year, number) for number in range(draws)]
     tasks = (
@@ -87,7 +93,7 @@ def bootstrap_fit(fit: Fit, draws: int, seed: int, jobs: int | None) -> Bootstra
     return result
 
 
-def _require_draws(draws: int) -> None:
+def require_draws(draws: int) -> None:
     if draws < 2:
         raise SpecError(f"draws is {draws}, and a standard error needs at least 2. The paper uses 100.")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.supply import Supply, estimate_supply
@@ -21,13 +22,18 @@ class Draw:
 
     seed: int
     industry: str
-    year: int
+    # None for a draw of all the industry's years at once.
+    year: int | None
     number: int
 
-    def resample(self, sample: Sample) -> Sample:
-        identity = json.dumps([int(self.seed), self.industry, int(self.year), int(self.number)])
+    def positions(self, firms: int) -> NDArray[np.int64]:
+        """The firms drawn, in order."""
+        identity = json.dumps([int(self.seed), self.industry, self.year and int(self.year), int(self.number)])
         random = np.random.default_rng(int.from_bytes(hashlib.sha256(identity.encode()).digest()))
-        return sample.take(np.sort(random.integers(len(sample), size=len(sample))))
+        return np.sort(random.integers(firms, size=firms))
+
+    def resample(self, sample: Sample) -> Sample:
+        return sample.take(self.positions(len(sample)))
 
 
 def draw_supply(sample: Sample, draw: Draw, spec: Spec) -> Supply | str:

@@ -47,6 +47,11 @@ class CrossSection:
     def __getitem__(self, name: str) -> NDArray:
         return getattr(self, name) if name in LEVELS else self.characteristics[name]
 
+    def at_inputs(self, materials: float, capital: float, labor: float) -> "CrossSection":
+        """The same firms, all with these log inputs."""
+        ones = np.ones(len(self))
+        return replace(self, materials=materials * ones, capital=capital * ones, labor=labor * ones)
+
 
 @dataclass(frozen=True, eq=False)
 class Sample(Rows):
@@ -70,7 +75,7 @@ class Sample(Rows):
         """From the rows that `select_rows` kept, in any order, with those of the spec's columns that they have."""
         codes, firms = pd.factorize(rows["firm"])
         years = rows["year"].to_numpy()
-        order = np.lexsort((-years, codes)).reshape(len(firms), -1)
+        order = np.lexsort((-years, codes)).reshape(len(firms), len(rows) // max(len(firms), 1) or 1)
         logs = {name: np.log(rows[name].to_numpy()[order]) for name in LEVELS}
         extra = {name: characteristic(rows, name, spec)[order] for name in spec.columns if name in rows}
         sample = cls(
@@ -131,20 +136,24 @@ def cell_years(years: Iterable[int], spec: Spec) -> list[int]:
     return [year for year in present if window(year, spec)[0] >= present[0]]
 
 
-def select_cell(panel: pd.DataFrame, year: int | None, spec: Spec) -> Selection:
-    """Check a user's panel of one industry, and select the rows of a year: the last, by default."""
-    panel = checked_panel(panel)
+def require_cell_years(panel: pd.DataFrame, spec: Spec) -> list[int]:
     possible = cell_years(panel["year"].unique(), spec)
-    needed = len(window(0, spec))
     if not possible:
         raise PanelError(
             f"The panel runs from {panel['year'].min()} to {panel['year'].max()}, and the estimator needs "
-            f"{needed} years in a row with instrument_lag={spec.instrument_lag}. Add earlier years"
+            f"{len(window(0, spec))} years in a row with instrument_lag={spec.instrument_lag}. Add earlier years"
             + (", or lower instrument_lag." if spec.instrument_lag > DEFAULT_SPEC.instrument_lag else ".")
         )
+    return possible
+
+
+def select_cell(panel: pd.DataFrame, year: int | None, spec: Spec) -> Selection:
+    """Check a user's panel of one industry, and select the rows of a year: the last, by default."""
+    panel = checked_panel(panel)
+    possible = require_cell_years(panel, spec)
     if year is not None and year not in possible:
         raise PanelError(
-            f"The panel has no {needed}-year window that ends in {year!r}. "
+            f"The panel has no {len(window(0, spec))}-year window that ends in {year!r}. "
             f"Choose one of {', '.join(map(str, possible))}."
         )
     return select_rows(panel, possible[-1] if year is None else int(year), spec)
@@ -154,16 +163,13 @@ def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:
     """Drop unusable rows, then the tails of the material share, then firms that lack a year."""
     years = window(year, spec)
     rows = panel[panel["year"].between(years[0], years[-1])]
-    values = {name: rows[name].to_numpy() for name in LEVELS}
-    share = values["material_share"] = material_share(rows)
-    reason, kept = np.empty(len(rows), dtype=object), np.ones(len(rows), dtype=bool)
+    share, reason = material_share(rows), lacking_amounts(rows)
+    kept = reason == ""
 
     def drop(where: NDArray[np.bool_], why: str) -> None:
         reason[kept & where] = why
         kept[where] = False
 
-    for name, column in values.items():
-        drop(~(np.isfinite(column) & (column > 0)), NOT_POSITIVE.format(name.replace("_", " ")))
     drop(share >= 1, SHARE_ABOVE_ONE)
     for name in spec.columns:
         is_read = np.isin(year - rows["year"].to_numpy(), lags_read(name, spec))
@@ -177,6 +183,15 @@ def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:
 
     rows = rows.assign(material_share=share)
     return Selection(year, rows[kept], rows.loc[~kept, ["firm", "year"]].assign(reason=reason[~kept]))
+
+
+def lacking_amounts(rows: pd.DataFrame) -> NDArray:
+    """For each row, the first amount that has no logarithm, as a reason; empty text if all have."""
+    reason = np.full(len(rows), "", dtype=object)
+    for name in reversed(_AMOUNTS):
+        column = material_share(rows) if name == "material_share" else rows[name].to_numpy()
+        reason[~(np.isfinite(column) & (column > 0))] = NOT_POSITIVE.format(name.replace("_", " "))
+    return reason
 
 
 def material_share(rows: pd.DataFrame) -> Array:

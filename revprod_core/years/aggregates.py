@@ -1,0 +1,91 @@
+"""An industry's markups and TFP by year, and the split of their change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from revprod_core.estimation.production import Firms
+from revprod_core.numerics.arrays import Array
+from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS, PERCENTILES
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """The firms behind a weighted mean."""
+
+    firm: NDArray
+    value: Array
+    weight: Array
+
+    def mean(self, rows: NDArray | slice = slice(None)) -> float:
+        return float(np.average(self.value[rows], weights=self.weight[rows]))
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """All firms of a year, with the markup, share and TFP of each held to their range in the estimation sample.
+
+    To drop the firms beyond that range would count them as exits, and to leave them as they are would let one
+    misreported share decide the year.
+    """
+
+    firm: NDArray
+    markup: Array
+    tfp: Array
+    sales: Array
+    cost: Array
+    clipped: int
+
+    @classmethod
+    def of(cls, firm: NDArray, firms: Firms, in_sample: NDArray[np.bool_]) -> "Population":
+        markup, tfp, share = (
+            np.clip(values, values[in_sample].min(), values[in_sample].max())
+            for values in (firms.markup, firms.tfp, firms.material_share)
+        )
+        clipped = (markup != firms.markup) | ((tfp != firms.tfp) & np.isfinite(tfp))
+        sales = np.exp(firms.revenue - firms.revenue.max())
+        return cls(firm, markup, tfp, sales, share * sales, int(clipped.sum()))
+
+    def weighted(self, aggregate: str) -> Weighted:
+        """For a name such as markup_by_sales."""
+        value, weight = aggregate.split("_by_")
+        return Weighted(self.firm, getattr(self, value), getattr(self, weight))
+
+
+def aggregates(populations: Mapping[int, Population], with_tfp: bool) -> pd.DataFrame:
+    """By year, `AGGREGATE_TERMS` and `CHANGE_TERMS`. TFP can be compared between years only `with_tfp`."""
+    rows, before = {}, None
+    for year, now in populations.items():
+        row: dict[str, float] = {"n_firms": len(now.firm), "n_clipped": now.clipped, "tfp_mean": now.tfp.mean()}
+        row |= {name: now.weighted(name).mean() for name in DECOMPOSED}
+        row |= {f"markup_p{p}": x for p, x in zip(PERCENTILES, np.percentile(now.markup, PERCENTILES), strict=True)}
+        if before:
+            stayed = np.isin(now.firm, before.firm).sum()
+            row |= {"n_entrants": len(now.firm) - stayed, "n_exiters": len(before.firm) - stayed}
+            for name in DECOMPOSED:
+                row |= {f"{name}_{part}": x for part, x in decompose(before.weighted(name), now.weighted(name)).items()}
+        rows[year] = {name: value for name, value in row.items() if with_tfp or not name.startswith("tfp")}
+        before = now
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=[*AGGREGATE_TERMS, *CHANGE_TERMS], dtype=float)
+
+
+def decompose(before: Weighted, now: Weighted) -> dict[str, float]:
+    """Split the change in a weighted mean Φ, with S the firms of both years and w their weights among themselves.
+
+        within = Σ w̄·Δx,   reallocation = Σ x̄·Δw,   entry = Φ - Φ(S),   exit = Φ₋₁(S) - Φ₋₁,
+
+    where a bar is the mean of the two years. Entry and exit are as in Melitz and Polanec, so no part moves when
+    a constant is added to x.
+    """
+    change = now.mean() - before.mean()
+    _, old, new = np.intersect1d(before.firm, now.firm, assume_unique=True, return_indices=True)
+    if not len(old):
+        return {"change": change}
+    old_weight, new_weight = (each / each.sum() for each in (before.weight[old], now.weight[new]))
+    within = (old_weight + new_weight) / 2 @ (now.value[new] - before.value[old])
+    reallocation = (before.value[old] + now.value[new]) / 2 @ (new_weight - old_weight)
+    parts = change, within, reallocation, now.mean() - now.mean(new), before.mean(old) - before.mean()
+    return dict(zip(PARTS, map(float, parts), strict=True))

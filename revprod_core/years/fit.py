@@ -1,0 +1,172 @@
+"""All the years of an industry, estimated together, and the result."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import pandas as pd
+
+from revprod_core.display import as_html
+from revprod_core.errors import EstimationError, PanelError, RevprodWarning, SpecError, suggestion
+from revprod_core.estimation.supply import estimate_supply
+from revprod_core.inference.diagnostics import diagnose
+from revprod_core.panel.deflators import look_up
+from revprod_core.panel.sample import require_cell_years, select_rows
+from revprod_core.panel.schema import checked_panel, industry_of
+from revprod_core.parallel import one_thread
+from revprod_core.spec import DEFAULT_SPEC, Spec
+from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS
+from revprod_core.years.industry import Industry
+from revprod_core.years.linking import DEFAULT_LINKING, Linking
+from revprod_core.years.model import YearsModel, link_years
+from revprod_core.years.summary import trends
+
+PriceIndex: TypeAlias = str | Mapping[int, float] | pd.Series
+_HEADLINE = ["n", "theta_m", "theta_k", "theta_l", "markup_by_sales", "markup_by_cost", "tfp_by_sales", "overall"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YearsFit:
+    """The estimates of one industry in all its years. `skipped` says why any year has none."""
+
+    industry: str
+    spec: Spec
+    linking: Linking
+    pooled: bool
+    model: YearsModel
+    skipped: Mapping[int, str]
+
+    @cached_property
+    def by_year(self) -> pd.DataFrame:
+        """`params`, `aggregates` and the parts of `decomposition`, side by side."""
+        return self.model.by_year()
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """By year, the terms of `Fit.params`."""
+        return self.by_year.drop(columns=[*AGGREGATE_TERMS, *CHANGE_TERMS])
+
+    @property
+    def aggregates(self) -> pd.DataFrame:
+        """By year, over all firms: markups weighted by sales and by cost, their percentiles, and TFP."""
+        return self.by_year[list(AGGREGATE_TERMS)]
+
+    @property
+    def decomposition(self) -> pd.DataFrame:
+        """By aggregate and year: the change since the estimated year before; within, reallocation, entry and exit."""
+        parts = {
+            name: self.by_year[[f"{name}_{part}" for part in PARTS]].set_axis(list(PARTS), axis=1)
+            for name in DECOMPOSED
+        }
+        return pd.concat(parts, names=["aggregate"]).dropna(subset="change")
+
+    @property
+    def trends(self) -> pd.Series:
+        """By aggregate, its change in a year, from a least-squares line."""
+        return trends(self.by_year)
+
+    @cached_property
+    def firms(self) -> pd.DataFrame:
+        """By firm and year, for all firms: the columns of `Fit.predict`, with tfp_growth and output_growth.
+
+        Without a price index, growth is missing, and TFP, output and price compare only within a year.
+        """
+        return self.model.by_firm()
+
+    @property
+    def reference_inputs(self) -> pd.Series:
+        """The inputs, in levels, at which the production function is held fixed to measure the growth of TFP."""
+        return pd.Series(self.model.reference_inputs)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row a year and check."""
+        checks = {}
+        for year, model in self.model.models.items():
+            steps = (model.supply.demand_shocks, model.supply.control_function, model.supply.production, model.demand)
+            with one_thread():
+                checks[year] = diagnose(self.model.industry.years[year].sample, self.spec, *steps)
+        return pd.concat(checks, names=["year"]).reset_index("year").reset_index(drop=True)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [f"{year} was left out. {reason}" for year, reason in self.skipped.items()] + self.model.notes()
+        failed = self.diagnostics[~self.diagnostics["passed"]].groupby("name", sort=False)["year"]
+        if checks := [f"{name} in {', '.join(map(str, years))}" for name, years in failed]:
+            found.append(f"Some checks failed: {'; '.join(checks)}. `diagnostics` says what they mean.")
+        return found
+
+    def summary(self) -> str:
+        """The main estimates by year and the warnings, as text."""
+        table = self.by_year[_HEADLINE].to_string(float_format="{:.4g}".format, na_rep="")
+        return "\n\n".join([self._title, table, *(f"Warning: {message}" for message in self.warnings)])
+
+    @property
+    def _title(self) -> str:
+        how = "one production function" if self.pooled else f"constant {self.linking.scale}"
+        return f"revprod estimates by year, with {how}"
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title, self.by_year[_HEADLINE], self.warnings)
+
+
+def estimate_years(
+    panel: pd.DataFrame,
+    spec: Spec = DEFAULT_SPEC,
+    pooled: bool = False,
+    *,
+    linking: Linking = DEFAULT_LINKING,
+    price_index: PriceIndex | None = None,
+) -> YearsFit:
+    """Estimate every year of one industry on one scale, with estimates for all its firms.
+
+    With `pooled`, the years share one production function. Growth of TFP and output needs the output price index
+    that goes with revenue: `price_index`, by year or as the name of a column; or `Linking(deflated=True)`.
+
+    >>> from revprod_core import Design, simulate
+    >>> panel = simulate(firms=600, years=8, seed=0, design=Design(tfp_trend=0.03))
+    >>> print(f"{estimate_years(panel, price_index='price_index').trends.tfp_mean:.2f}")
+    0.03
+    """
+    if pooled and linking.scale != DEFAULT_LINKING.scale:
+        raise SpecError(
+            f"One production function fixes the scale of every year. Drop scale={linking.scale!r} or pooled."
+        )
+    panel = checked_panel(panel)
+    panel["price_index"] = _index_by_row(panel, price_index)
+    samples, supplies, skipped = {}, {}, {}
+    with one_thread():
+        for year in require_cell_years(panel, spec):
+            try:
+                sample = select_rows(panel, year, spec).sample(spec)
+                samples[year], supplies[year] = sample, estimate_supply(sample, spec)
+            except EstimationError as error:
+                skipped[year] = str(error)
+        if not supplies:
+            raise EstimationError(f"No year could be estimated. In {max(skipped)}: {skipped[max(skipped)]}")
+        model = link_years(Industry.of(panel, samples, spec), supplies, spec, linking, pooled)
+    fit = YearsFit(industry_of(panel), spec, linking, pooled, model, skipped)
+    for message in fit.warnings:
+        warnings.warn(message, RevprodWarning, stacklevel=2)
+    return fit
+
+
+def _index_by_row(panel: pd.DataFrame, given: PriceIndex | None) -> pd.Series | float:
+    if given is None:
+        return float("nan")
+    if isinstance(given, str):
+        if given not in panel:
+            raise PanelError(f"price_index names no column of the panel.{suggestion(given, map(str, panel))}")
+        return panel[given]
+    by_year = pd.Series(given)
+    if not hasattr(given, "keys") or by_year.index.inferred_type not in ("integer", "floating"):
+        raise SpecError("price_index must be the name of a column, or map each year, as a number, to its index.")
+    index = look_up(panel, by_year.rename_axis("year").reset_index(name="index"))["index"]
+    if index.isna().all():
+        raise PanelError("price_index has a value for no year of the panel. Check that its keys are the panel's years.")
+    return index

@@ -1,0 +1,86 @@
+"""The levels of output and TFP across years (the paper's section 2.5).
+
+A year's output is known up to a constant A, which is chosen so that the firms' prices r - y - A move as the price
+index does. Its production function is known up to another, which is chosen so that f(x̄) is the same in every year at
+a reference point x̄. TFP is then ω + f(x̄) + A. The point matters only as far as f differs between years: at x̄ = 0, far
+from all firms, an error of .01 in a year's elasticity would pass for growth of ten percent or more.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from revprod_core.estimation.production import Firms, ProductionFunction
+from revprod_core.numerics.arrays import Array, log_sum_exp
+from revprod_core.spec import INPUTS
+from revprod_core.years.industry import Industry
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """The firms of a year that can enter the index, with their log revenue, price and index."""
+
+    firm: Array
+    revenue: Array
+    price: Array
+    index: Array
+
+
+def mean_inputs(industry: Industry) -> dict[str, float]:
+    """The geometric mean of each input over the samples of all years. It moves with the units of the data."""
+    sections = [year.sample.at(0) for year in industry.years.values()]
+    return {name: float(np.exp(np.concatenate([each[name] for each in sections]).mean())) for name in INPUTS}
+
+
+def output_at(reference: Mapping[str, float], industry: Industry, functions: Mapping[int, ProductionFunction]) -> Array:
+    """Each year's f(x̄). Supply shifters are held as they are among the firms of all the samples."""
+    outputs = []
+    for year in industry.years.values():
+        at_reference = year.sample.at(0).at_inputs(**{name: np.log(level) for name, level in reference.items()})
+        outputs.append(np.column_stack([function.output(at_reference) for function in functions.values()]))
+    by_firm = np.vstack(outputs)
+    return by_firm[np.isfinite(by_firm).all(axis=1)].mean(axis=0)
+
+
+def output_constants(prices: Mapping[int, Prices], formula: str) -> dict[int, float]:
+    """A, for each year that has an index and shares firms with the last such year, or the first for Laspeyres.
+
+    The first year's makes the mean log price 0, weighted by revenue: its output is in that year's money.
+    """
+    constants: dict[int, float] = {}
+    for year, now in prices.items():
+        if not constants:
+            if len(now.firm):
+                constants[year] = float(_shares(now.revenue) @ now.price)
+            continue
+        base = min(constants) if formula == "laspeyres" else max(constants)
+        before = prices[base]
+        _, old, new = np.intersect1d(before.firm, now.firm, assume_unique=True, return_indices=True)
+        if not len(old):
+            continue
+        weights = _shares(before.revenue[old])
+        estimated, given = now.price[new] - before.price[old], now.index[new] - before.index[old]
+        if formula == "laspeyres":
+            gap = log_sum_exp(np.log(weights) + estimated) - log_sum_exp(np.log(weights) + given)
+        else:
+            gap = float((weights + _shares(now.revenue[new])) / 2 @ (estimated - given))
+        constants[year] = constants[base] + gap
+    return constants
+
+
+def linked(firms: Mapping[int, Firms], constants: Mapping[int, float], at_reference: Array) -> dict[int, Firms]:
+    """With output and TFP at their linked levels, or missing in a year without a constant.
+
+    TFP keeps its mean of 0 in the sample of the first linked year.
+    """
+    levels = {year: constants.get(year, np.nan) + output for year, output in zip(firms, at_reference, strict=True)}
+    first = levels[min(constants)]
+    return {
+        year: replace(each, output=each.output + constants.get(year, np.nan), tfp=each.tfp + levels[year] - first)
+        for year, each in firms.items()
+    }
+
+
+def _shares(log_revenue: Array) -> Array:
+    return np.exp(log_revenue - log_sum_exp(log_revenue))

@@ -1,0 +1,55 @@
+"""The settings that tie an industry's years together."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+
+from revprod_core.errors import SpecError
+from revprod_core.estimation.production import THETAS
+from revprod_core.spec import INPUTS
+
+SCALES = ("returns_to_scale", "innovation_variance", *THETAS)
+INDEX_FORMULAS = ("tornqvist", "laspeyres")
+INDEX_AND_DEFLATED = (
+    "deflated says that revenue's price index is flat, but a price_index is given too. "
+    "Remove the price_index if the revenue that you give is deflated, and unset deflated if it is nominal."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linking:
+    """Revenue identifies each year up to a scale and two levels. These settings say what fixes them."""
+
+    scale: str = field(
+        default="returns_to_scale",
+        metadata={"description": f"What is constant over time: {', '.join(f'`{name}`' for name in SCALES)}."},
+    )
+    deflated: bool = field(
+        default=False,
+        metadata={"description": "Whether revenue is deflated by the industry's output prices, so its index is flat."},
+    )
+    index_formula: str = field(
+        default="tornqvist",
+        metadata={"description": "The price index's form: `tornqvist`, chained, or `laspeyres`, on the first year."},
+    )
+    reference_inputs: Mapping[str, float] | None = field(
+        default=None,
+        metadata={"description": "The materials, capital and labor, in levels, at which technology is held fixed."},
+    )
+
+    def __post_init__(self) -> None:
+        for name, options in (("scale", SCALES), ("index_formula", INDEX_FORMULAS), ("deflated", (True, False))):
+            if getattr(self, name) not in options:
+                raise SpecError(f"{name} is {getattr(self, name)!r}. Make it {' or '.join(map(repr, options))}.")
+        if self.reference_inputs is not None:
+            given = dict(self.reference_inputs) if hasattr(self.reference_inputs, "keys") else {}
+            if set(given) != set(INPUTS) or not all(isinstance(x, Real) and 0 < x < math.inf for x in given.values()):
+                raise SpecError(
+                    f"reference_inputs is {self.reference_inputs!r}. Give a positive level for each of "
+                    f"{', '.join(INPUTS)}, or leave it out to use their geometric means."
+                )
+            object.__setattr__(self, "reference_inputs", {name: float(given[name]) for name in INPUTS})
+
+
+DEFAULT_LINKING = Linking()

@@ -1,0 +1,99 @@
+"""From each year's steps 1 to 3 to the industry over time. The estimate, its draws and the assets all come here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from revprod_core.errors import SpecError
+from revprod_core.estimation.production import Firms
+from revprod_core.estimation.supply import Supply
+from revprod_core.fit import Model, complete_model
+from revprod_core.prediction import predict_firms
+from revprod_core.spec import Spec
+from revprod_core.years.aggregates import Population, aggregates
+from revprod_core.years.industry import Industry
+from revprod_core.years.levels import Prices, linked, mean_inputs, output_at, output_constants
+from revprod_core.years.linking import INDEX_AND_DEFLATED, Linking
+from revprod_core.years.pooled import pool
+from revprod_core.years.scale import on_one_scale
+
+NO_INDEX = (
+    "No growth of TFP or output is reported: without an output price index, revenue cannot tell it from inflation. "
+    "Give the price_index of revenue, or set deflated to true if revenue is deflated by the industry's output prices."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class YearsModel:
+    """`firms` has the estimates for each year's census, with their levels linked in the `linked_years`."""
+
+    industry: Industry
+    models: Mapping[int, Model]
+    firms: Mapping[int, Firms]
+    outside: Mapping[int, NDArray[np.bool_]]
+    linked_years: tuple[int, ...]
+    reference_inputs: Mapping[str, float]
+
+    def by_year(self) -> pd.DataFrame:
+        """A row a year: the parameters, the aggregates and the parts of their change."""
+        populations = {}
+        for number, year in self.industry.years.items():
+            # A firm beyond the model has no TFP, but then neither has any firm of a year that could not be linked.
+            known = np.isfinite(self.firms[number].tfp)
+            known = known if known.any() else self.firms[number].markup > 0
+            firm = year.census.firm[known]
+            populations[number] = Population.of(firm, self.firms[number].take(known), np.isin(firm, year.sample.firm))
+        params = pd.DataFrame([model.params() for model in self.models.values()], index=list(self.models), dtype=float)
+        return params.join(aggregates(populations, bool(self.linked_years))).rename_axis("year")
+
+    def by_firm(self) -> pd.DataFrame:
+        """By firm and year: the columns of `Firms`, their growth since the calendar year before, and two flags."""
+        frames: dict[int, pd.DataFrame] = {}
+        for number, year in self.industry.years.items():
+            frame = pd.DataFrame(self.firms[number].columns(), index=year.census.firm)
+            for name in ("tfp", "output"):
+                comparable = number - 1 in self.linked_years
+                frame[f"{name}_growth"] = frame[name] - frames[number - 1][name] if comparable else np.nan
+            frames[number] = frame.assign(
+                in_sample=frame.index.isin(year.sample.firm), outside_range=self.outside[number], year=number
+            )
+        rows = pd.concat(frames.values())
+        return rows.assign(firm=self.industry.ids[rows.index]).set_index(["firm", "year"]).sort_index()
+
+    def notes(self) -> list[str]:
+        """What is missing, and why."""
+        found = [f"{year} has no demand or welfare. {each.reason}" for year, each in self.models.items() if each.reason]
+        if not self.linked_years:
+            return [NO_INDEX, *found]
+        if unlinked := [str(year) for year in self.models if year not in self.linked_years]:
+            found.append(
+                f"TFP, output and prices are missing in {', '.join(unlinked)}: the price index has no value there, "
+                "or no firm links it to the other years. Complete the index."
+            )
+        return found
+
+
+def link_years(
+    industry: Industry, supplies: Mapping[int, Supply], spec: Spec, linking: Linking, pooled: bool
+) -> YearsModel:
+    """One scale or one technology; then demand and welfare by year, and all firms at linked levels."""
+    supplies = pool(industry, supplies) if pooled else on_one_scale(industry, supplies, linking.scale, spec)
+    models, firms, outside, prices = {}, {}, {}, {}
+    for number, year in industry.years.items():
+        if linking.deflated and np.isfinite(year.log_index).any():
+            raise SpecError(INDEX_AND_DEFLATED)
+        models[number] = complete_model(year.sample, supplies[number], spec)
+        found, outside[number] = predict_firms(year.census, year.sample, supplies[number])
+        firms[number] = found
+        index = np.zeros(len(found)) if linking.deflated else year.log_index
+        priced = ~outside[number] & np.isfinite(index + found.output)
+        prices[number] = Prices(year.census.firm[priced], found.revenue[priced], found.price[priced], index[priced])
+
+    reference = linking.reference_inputs or mean_inputs(industry)
+    if constants := output_constants(prices, linking.index_formula):
+        functions = {year: supplies[year].production for year in industry.years}
+        firms = linked(firms, constants, output_at(reference, industry, functions))
+    return YearsModel(industry, models, firms, outside, tuple(constants), reference)

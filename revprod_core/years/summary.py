@@ -1,0 +1,45 @@
+"""An industry's results by year as tidy tables, with errors and intervals from draws where there are any."""
+
+import numpy as np
+import pandas as pd
+
+from revprod_core.inference.intervals import summarize_draws
+from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, COUNTS, DECOMPOSED, PARTS
+
+TRENDING = ("mean_markup", *(name for name in AGGREGATE_TERMS if name not in COUNTS), "overall")
+
+
+def trends(by_year: pd.DataFrame) -> pd.Series:
+    """By term, the slope of a least-squares line through the years that have it: its change in a year."""
+    slopes = {}
+    for name in TRENDING:
+        values = by_year[name].dropna()
+        years = values.index.to_numpy() - np.mean(values.index) if len(values) > 1 else None
+        slopes[name] = np.nan if years is None else years @ values.to_numpy() / (years @ years)
+    return pd.Series(slopes, name="trend").rename_axis("term")
+
+
+def tidy_years(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+    """A row a year and parameter or aggregate. `draws` has the columns of `by_year`, by draw and year."""
+    return _summarized(by_year.drop(columns=list(CHANGE_TERMS)), draws, level)
+
+
+def tidy_decomposition(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+    """A row a year, aggregate and part of its change `since` the estimated year before."""
+    rows = _summarized(by_year[list(CHANGE_TERMS)], draws, level).dropna(subset="estimate")
+    names = {f"{name}_{part}": (name, part) for name in DECOMPOSED for part in PARTS}
+    keys = pd.DataFrame([names[term] for term in rows["term"]], rows.index, ["aggregate", "part"])
+    since = rows["year"].map(dict(zip(by_year.index[1:], by_year.index, strict=False))).rename("since")
+    return pd.concat([rows["year"], since, keys, rows.drop(columns=["year", "term"])], axis=1).reset_index(drop=True)
+
+
+def tidy_trends(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+    """A row a term: its change in a year."""
+    slopes = pd.DataFrame([trends(rows.droplevel("draw")) for _, rows in draws.groupby("draw")])
+    return summarize_draws(trends(by_year), slopes.reset_index(drop=True), level).reset_index()
+
+
+def _summarized(by_year: pd.DataFrame, draws: pd.DataFrame, level: float) -> pd.DataFrame:
+    of_year = draws.index.get_level_values("year")
+    rows = {year: summarize_draws(values, draws[of_year == year], level) for year, values in by_year.iterrows()}
+    return pd.concat(rows, names=["year"]).reset_index()

@@ -1,0 +1,253 @@
+"""All the years of an industry, against simulated truth and plain formulas."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import revprod_core as rp
+from revprod_core.inference.draws import Draw
+from revprod_core.simulation.economy import Economy, simulate_economy
+from revprod_core.years.aggregates import Weighted, decompose
+from revprod_core.years.levels import Prices, output_constants
+
+DESIGN = rp.Design(tfp_trend=0.03, markup_trend=0.01, exit_rate=0.05)
+THETAS = ["theta_m", "theta_k", "theta_l"]
+PARTS = ["within", "reallocation", "entry", "exit"]
+GROWTH = ["tfp_growth", "output_growth"]
+
+
+@pytest.fixture(scope="module")
+def panel():
+    return rp.simulate(1000, 9, seed=0, design=DESIGN)
+
+
+@pytest.fixture(scope="module")
+def yearly(panel):
+    return rp.estimate_years(panel, price_index="price_index")
+
+
+@pytest.fixture(scope="module")
+def small():
+    return rp.simulate(200, 6, seed=1, design=DESIGN)
+
+
+@pytest.fixture(scope="module")
+def colombia(real_data):
+    raw = pd.read_csv(real_data / "colombia.csv")
+    names = {"RGO": "revenue", "RI": "materials", "K": "capital", "L": "labor", "share": "material_share"}
+    return np.exp(raw[list(names)]).rename(columns=names).assign(firm=raw["id"], year=raw["year"])
+
+
+def slope(by_year):
+    return np.polyfit(by_year.index, by_year, 1)[0]
+
+
+def test_the_simulator_has_entry_exit_and_trends(panel):
+    by_year = panel.groupby("year")
+    assert by_year.size().eq(1000).all()
+    last = panel.groupby("firm")["year"].transform("max")
+    exits = (panel["year"] == last)[panel["year"] == 5]
+    assert exits.mean() == pytest.approx(0.05, abs=0.02)
+    assert exits.corr(panel["true_tfp"]) < 0
+    assert slope(by_year["true_tfp"].mean()) == pytest.approx(0.03, abs=0.003)
+    assert slope(by_year["true_markup"].mean()) == pytest.approx(0.01, abs=0.002)
+
+
+def test_each_year_is_the_estimate_of_its_cell(panel, yearly):
+    fit = rp.estimate(panel, year=6)
+    pd.testing.assert_series_equal(yearly.params.loc[6], fit.params, check_names=False)
+    firms = yearly.firms.xs(6, level="year")
+    assert len(firms) == 1000
+    assert (firms["tfp"] - fit.firms["tfp"]).dropna().std() < 1e-10
+
+
+@pytest.mark.parametrize("scale", ["returns_to_scale", "innovation_variance", "theta_m", "theta_k"])
+def test_each_scale_holds_its_quantity_constant_and_finds_the_trend_of_tfp(panel, scale):
+    fit = rp.estimate_years(panel, linking=rp.Linking(scale=scale), price_index="price_index")
+    held = fit.params.assign(returns_to_scale=fit.params[THETAS].sum(axis=1))
+    held["innovation_variance"] = [each.supply.production.scale**-2 for each in fit.model.models.values()]
+    np.testing.assert_allclose(held[scale], held[scale].mean())
+    assert held["returns_to_scale"].mean() == pytest.approx(1)
+    truth = panel[panel["year"] > 3].groupby("year")["true_tfp"].mean()
+    assert fit.trends["tfp_mean"] == pytest.approx(slope(truth), abs=0.005)
+
+
+def test_firms_get_their_true_growth(panel, yearly):
+    truth = panel.set_index(["firm", "year"])[["true_tfp", "true_output"]].groupby("firm").diff()
+    for name in ("tfp", "output"):
+        growth = yearly.firms[f"{name}_growth"].dropna()
+        assert growth.corr(truth[f"true_{name}"]) > 0.75
+        assert (growth - truth[f"true_{name}"]).mean() == pytest.approx(0, abs=0.004)
+
+
+def test_pooling_gives_one_technology_and_demand_by_year(panel, yearly):
+    pooled = rp.estimate_years(panel, pooled=True, price_index="price_index")
+    mean = np.average(yearly.params[THETAS], weights=yearly.params["n"], axis=0)
+    np.testing.assert_allclose(pooled.params[THETAS], np.tile(mean, (6, 1)))
+    assert pooled.params["beta"].nunique() == 6
+    rows = pooled.firms.join(panel.set_index(["firm", "year"]))
+    np.testing.assert_allclose(rows["markup"], mean[0] * rows["revenue"] / rows["materials"])
+    assert (rows["output"] - np.log(rows[["materials", "capital", "labor"]]) @ mean - rows["tfp"]).std() < 1e-9
+    assert rows["tfp"].corr(rows["true_tfp"]) > 0.94
+    true_markups = panel[panel["year"] > 3].groupby("year")["true_markup"].mean()
+    assert pooled.trends["mean_markup"] == pytest.approx(slope(true_markups), abs=0.002)
+
+
+def test_a_richer_technology_is_pooled_and_linked():
+    economy = Economy(curvature=(0, 0, 0, 0.06, -0.06, 0.06), supply_effect=0.15, price_effect=0)
+    panel = simulate_economy(economy, firms=800, years=6)
+    spec = rp.Spec(production="separable", supply_shifters=["management"], control_basis="share")
+    fit = rp.estimate_years(panel, spec, pooled=True, linking=rp.Linking(deflated=True))
+    terms = fit.params[["theta_m", "theta_kl", "supply[management]"]]
+    np.testing.assert_allclose(terms, np.tile([0.4, -0.06, 0.15], (3, 1)), atol=0.015)
+    rows = fit.firms.join(panel.set_index(["firm", "year"])).xs(6, level="year")
+    assert rows["tfp"].corr(rows["true_tfp"]) > 0.9
+
+
+@pytest.mark.parametrize("formula", ["tornqvist", "laspeyres"])
+def test_true_prices_and_their_index_give_back_the_constants(small, formula):
+    hidden, prices = {4: 0.0, 5: 2.0, 6: -1.0}, {}
+    base = small[small["year"] == 4].set_index("firm")
+    for year, constant in hidden.items():
+        rows = small[small["year"] == year].set_index("firm")
+        index = rows["price_index"]
+        if formula == "laspeyres":
+            basket = np.exp(rows["true_price"] + base["true_output"]).dropna()
+            index = index * 0 + basket.sum() / base["revenue"][basket.index].sum()
+        columns = np.log(rows["revenue"]), rows["true_price"] + constant, np.log(index)
+        prices[year] = Prices(rows.index.to_numpy(), *(column.to_numpy() for column in columns))
+    found = output_constants(prices, formula)
+    assert {year: value - found[4] for year, value in found.items()} == pytest.approx(hidden)
+
+
+def test_nominal_revenue_with_its_index_equals_deflated_revenue_with_a_flat_one(small):
+    index = small.groupby("year")["price_index"].first()
+    share = small["materials"] / small["revenue"]
+    deflated = small.assign(revenue=small["revenue"] / small["price_index"], material_share=share)
+    nominal = rp.estimate_years(small, price_index=index.to_dict())
+    flat = rp.estimate_years(deflated, linking=rp.Linking(deflated=True))
+    pd.testing.assert_frame_equal(nominal.firms[GROWTH], flat.firms[GROWTH], atol=1e-4)
+
+
+def test_without_an_index_there_is_no_growth_and_the_user_is_told(small):
+    with pytest.warns(rp.RevprodWarning, match="without an output price index"):
+        fit = rp.estimate_years(small)
+    assert fit.firms[GROWTH].isna().all(axis=None)
+    assert fit.aggregates[["tfp_mean", "tfp_by_sales"]].isna().all(axis=None)
+    assert set(fit.decomposition.index.get_level_values("aggregate")) == {"markup_by_sales", "markup_by_cost"}
+
+
+def test_a_hole_in_the_index_loses_only_its_year(small):
+    with pytest.warns(rp.RevprodWarning, match="missing in 5"):
+        fit = rp.estimate_years(small, price_index={4: 1.0, 6: 1.1})
+    assert fit.aggregates["tfp_mean"].notna().tolist() == [True, False, True]
+    assert fit.aggregates["markup_by_sales"].notna().all()
+    assert fit.firms["tfp_growth"].isna().all()
+
+
+def test_the_reference_point_moves_growth_by_the_change_in_the_elasticities(small):
+    here = rp.estimate_years(small, price_index="price_index")
+    point = here.reference_inputs * [np.e, 1, 1]
+    there = rp.estimate_years(small, linking=rp.Linking(reference_inputs=point), price_index="price_index")
+    moved = (there.aggregates - here.aggregates)["tfp_mean"]
+    np.testing.assert_allclose(moved, here.params["theta_m"] - here.params["theta_m"][4], atol=1e-9)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_colombian_growth_does_not_depend_on_the_units(colombia, pooled):
+    money = {name: 1000 * colombia[name] for name in ("revenue", "materials", "capital")}
+    first, second = (
+        rp.estimate_years(each, pooled=pooled, linking=rp.Linking(deflated=True))
+        for each in (colombia, colombia.assign(**money, labor=colombia["labor"] / 37))
+    )
+    assert first.firms["tfp_growth"].count() > 3000
+    pd.testing.assert_frame_equal(first.firms[GROWTH], second.firms[GROWTH], atol=1e-4)
+    np.testing.assert_allclose(first.decomposition[PARTS].sum(axis=1), first.decomposition["change"], atol=1e-12)
+
+
+def test_aggregates_follow_their_definitions(small):
+    fit = rp.estimate_years(small, rp.Spec(trim=0), price_index="price_index")
+    rows = fit.firms.join(small.set_index(["firm", "year"])).xs(5, level="year")
+    known = rows[["markup", "tfp"]][rows["in_sample"]]
+    held = rows[["markup", "tfp"]].clip(known.min(), known.max(), axis=1)
+    found = fit.aggregates.loc[5]
+    assert found["n_clipped"] == (held != rows[["markup", "tfp"]]).any(axis=1).sum()
+    assert found["markup_by_sales"] == pytest.approx(np.average(held["markup"], weights=rows["revenue"]))
+    assert found["markup_by_cost"] == pytest.approx(np.average(held["markup"], weights=rows["materials"]), rel=1e-3)
+    assert found["tfp_by_sales"] == pytest.approx(np.average(held["tfp"], weights=rows["revenue"]))
+    assert found["markup_p75"] == pytest.approx(held["markup"].quantile(0.75))
+    assert found["n_entrants"] == (small.groupby("firm")["year"].min() == 5).sum()
+
+
+def test_each_part_of_a_decomposition_catches_its_own_change():
+    before = Weighted(np.array([1, 2]), np.array([1.0, 2.0]), np.array([1.0, 1.0]))
+    changes = {
+        "within": Weighted(np.array([1, 2]), np.array([1.0, 3.0]), np.array([1.0, 1.0])),
+        "reallocation": Weighted(np.array([1, 2]), np.array([1.0, 2.0]), np.array([1.0, 3.0])),
+        "entry": Weighted(np.array([1, 2, 3]), np.array([1.0, 2.0, 6.0]), np.ones(3)),
+        "exit": Weighted(np.array([2]), np.array([2.0]), np.ones(1)),
+    }
+    for part, now in changes.items():
+        change = np.average(now.value, weights=now.weight) - 1.5
+        assert decompose(before, now) == pytest.approx({**dict.fromkeys(PARTS, 0), part: change, "change": change})
+
+
+@given(st.integers(0, 10**6))
+def test_the_parts_of_a_decomposition_add_up(seed):
+    random = np.random.default_rng(seed)
+    before, now = (Weighted(random.permutation(30)[:20], *random.lognormal(0, 2, (2, 20))) for _ in range(2))
+    parts = decompose(before, now)
+    assert sum(parts[name] for name in PARTS) == pytest.approx(parts["change"], abs=1e-9)
+
+
+def test_a_draw_takes_whole_firms_with_all_their_years(yearly):
+    industry = yearly.model.industry
+    drawn = industry.resample(Draw(0, "all", None, 0))
+    copies = pd.Series(drawn.ids).value_counts()
+    assert copies.max() > 1
+    for number, year in drawn.years.items():
+        for part in ("sample", "census"):
+            old, new = getattr(industry.years[number], part), getattr(year, part)
+            assert len(set(new.firm)) == len(new) == copies.reindex(industry.ids[old.firm]).sum()
+            revenue = pd.Series(old.revenue[:, 0], industry.ids[old.firm])
+            np.testing.assert_array_equal(new.revenue[:, 0], revenue[drawn.ids[new.firm]])
+
+
+def test_draws_depend_on_neither_ids_nor_jobs(small):
+    renamed = small.assign(firm=(1000 - small["firm"]).astype(str)).iloc[::-1]
+    first, second = (
+        rp.bootstrap_years(rp.estimate_years(each, pooled=True, price_index="price_index"), draws=3, jobs=jobs)
+        for each, jobs in ((small, 1), (renamed, 2))
+    )
+    pd.testing.assert_frame_equal(first.draws, second.draws)
+    slopes = [slope(rows.droplevel("draw")) for _, rows in first.draws["tfp_mean"].groupby("draw")]
+    assert first.trends().set_index("term").loc["tfp_mean", "se"] == pytest.approx(np.std(slopes, ddof=1))
+    assert first.se["theta_m"].nunique() == 1
+    assert first.decomposition()["se"].notna().all()
+
+
+def test_a_thin_year_is_left_out_and_the_change_spans_it():
+    panel = rp.simulate(200, 9, seed=0)
+    with pytest.warns(rp.RevprodWarning, match="5 was left out. Only"):
+        fit = rp.estimate_years(panel[(panel["year"] != 5) | (panel["firm"] < 50)], price_index="price_index")
+    assert fit.params.index.tolist() == [4, 9]
+    assert fit.decomposition.loc[("tfp_by_sales", 9), "change"] == fit.aggregates["tfp_by_sales"].diff()[9]
+    assert fit.firms["tfp_growth"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"price_index": "prices_index"}, "Did you mean 'price_index'"),
+        ({"price_index": {1996: 1.0}}, "no year of the panel"),
+        ({"price_index": {4: 0.0, 5: 0.1}}, "positive level"),
+        ({"price_index": [1.0, 1.1]}, "map each year"),
+        ({"price_index": "price_index", "linking": rp.Linking(deflated=True)}, "given too"),
+        ({"pooled": True, "linking": rp.Linking(scale="theta_m")}, "fixes the scale"),
+    ],
+)
+def test_contradictory_settings_are_refused(small, options, message):
+    with pytest.raises(rp.InputError, match=message):
+        rp.estimate_years(small, **options)
