@@ -12,6 +12,7 @@ from revprod_core.errors import SpecError, suggestion
 from revprod_core.panel.sample import window
 from revprod_core.spec import Spec
 from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario
+from revprod_core.years.linking import Linking
 
 FIRST_SCENARIO = "marginal_cost_pricing"
 
@@ -41,6 +42,7 @@ class Study(BaseModel):
     spec: InstanceOf[Spec] = Spec()
     scenarios: dict[Annotated[str, Field(min_length=1)], dict[str, Any]] = {}
     robustness: dict[str, list[Any]] = {}
+    trends: InstanceOf[Linking] | None = Linking()
 
     @field_validator("spec", mode="before")
     @classmethod
@@ -52,9 +54,16 @@ class Study(BaseModel):
     def _usual_robustness(cls, table: Any) -> Any:
         return (USUAL_ROBUSTNESS if table else {}) if isinstance(table, bool) else table
 
-    @field_serializer("spec")
-    def _spec_as_table(self, spec: Spec) -> dict[str, Any]:
-        return asdict(spec)
+    @field_validator("trends", mode="before")
+    @classmethod
+    def _linking_from_table(cls, table: Any) -> Any:
+        if isinstance(table, bool):
+            return Linking() if table else None
+        return table if isinstance(table, Linking | None) else from_table(Linking, table, "[trends]")
+
+    @field_serializer("spec", "trends")
+    def _as_table(self, settings: Spec | Linking | None) -> dict[str, Any] | None:
+        return asdict(settings) if settings else None
 
     @model_validator(mode="after")
     def _variants_are_valid(self) -> Self:

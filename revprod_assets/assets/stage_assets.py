@@ -29,7 +29,7 @@ def panel_asset(study: Study) -> dg.SourceAsset:
         # Dagster calls this decorator a beta, which is nothing that a user can act on.
         warnings.filterwarnings("ignore", ".*observable_source_asset", dg.BetaWarning)
         description = "The user's files, as they are on disk."
-        return dg.observable_source_asset(panel, name=PANEL, group_name="data", description=description)
+        return dg.observable_source_asset(name=PANEL, group_name="data", description=description)(panel)
 
 
 def stage_asset(stage: Stage) -> dg.AssetsDefinition:

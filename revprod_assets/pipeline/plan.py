@@ -67,7 +67,8 @@ class Plan:
         if stage.spans_years:
             # Work across years waits for a run that leaves none of them out.
             industries = dict.fromkeys(cell.industry for cell in cells)
-            cells = [Unit(industry, None) for industry in industries if set(self.cells(industry)) <= set(cells)]
+            whole = [industry for industry in industries if set(self.cells(industry)) <= set(cells)]
+            cells = [Unit(industry, None) for industry in whole if len(self.cells(industry)) > 1]
         draws = range(self.study.draws) if stage.by_draw else [None]
         wanted = (
             Unit(cell.industry, cell.year, variant, draw)
@@ -85,7 +86,7 @@ class Plan:
                 continue
             cells = set(self.cells(industry))
             for unit, stored in list(self.ledger.entries(stage, industry)):
-                exists = unit.cell in cells or (unit.year is None and bool(cells))
+                exists = unit.cell in cells or (unit.year is None and len(cells) > 1)
                 now = self.expected(stage, unit) if exists else None
                 if not now or now.fingerprint != stored.fingerprint:
                     yield unit, self._why(stage, unit, stored) if exists else DATA_GONE
@@ -124,7 +125,7 @@ class Plan:
     def _why(self, stage: Stage, unit: Unit, stored: Entry) -> str:
         settings = self.settings(stage).get(unit.variant)
         if settings is None:
-            return f"a {stage.variant_column} left the config"
+            return f"a {stage.variant_column or 'setting'} left the config"
         if stored.code_version != code_version():
             return "the code changed"
         old, new = json.loads(stored.settings), json.loads(settings)

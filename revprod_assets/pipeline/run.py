@@ -66,10 +66,13 @@ class Run:
         self.plan = Plan(study, self.ledger, stages[0])
 
     def materialize(self, stage: Stage) -> Work:
-        if stage.cut:
-            self._cut_from_source(stage)
-        else:
+        if not stage.cut:
             self._compute(stage)
+        elif stage not in self._complete:
+            # Whichever is asked for, all are cut from one reading, so that none is left from an older file.
+            for each in filter(lambda other: other.cut, self.stages):
+                self._cut_from_source(each)
+                self._complete.add(each)
         self._complete.add(stage)
         return self.work[stage]
 

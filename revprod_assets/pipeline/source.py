@@ -11,6 +11,7 @@ from revprod_assets.readers.panel import LoadedPanel, read_panel
 from revprod_assets.study import Study
 from revprod_core.errors import PanelError
 from revprod_core.panel.sample import cell_years, window
+from revprod_core.years.linking import INDEX_AND_DEFLATED
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ def read_source(study: Study) -> Source:
     files = hash_files(study.panel.files())
     if file_states(study.panel.files()) != before:
         raise PanelError("The panel's files changed while they were read. Run again once they are fully written.")
+
+    if study.trends and study.trends.deflated and "price_index" in panel.frame:
+        raise ConfigError(f"In [trends]: {INDEX_AND_DEFLATED}")
 
     by_industry = panel.frame.groupby("industry")["year"].unique()
     possible = sorted({year for years in by_industry for year in cell_years(years, study.spec)})

@@ -49,7 +49,7 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = ()) -> Lo
     frame, unit_notes = to_levels(frame, amounts, settings)
     notes += unit_notes + _unlinked_years(frame)
     # Indices are matched on the full codes, as the tables may be finer than the cells.
-    for prepare in (_deflate, _build_capital, _add_price_index):
+    for prepare in (_add_price_index, _deflate, _build_capital):
         frame, step_notes = prepare(frame, settings)
         notes += step_notes
     if settings.industry_digits:
@@ -67,7 +67,11 @@ def _assets(settings: PanelSettings) -> dict[str, Asset]:
 def _fields(settings: PanelSettings) -> dict[str, Field]:
     fields = {}
     for role, name in settings.columns:
-        if name == "" or (role == "quantity" and name is None) or (role == "capital" and settings.capital):
+        if (
+            name == ""
+            or (role in ("quantity", "price_index") and name is None)
+            or (role == "capital" and settings.capital)
+        ):
             continue
         setting = f"`{role}` under [panel.columns] (or --column {role}=NAME)"
         fields[role] = Field(name or role, _KEYS.get(role, "amount"), setting, name is None)
@@ -106,6 +110,9 @@ def _deflate(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.DataFrame
     indices, notes = read_indices(frame, table, named, "panel.deflators", settings.limits)
     if left := [key for key in names if key in frame and key not in named]:
         notes.append(f"[panel.deflators] names no index for {', '.join(left)}, which stayed as given.")
+    if "price_index" in frame and "revenue" in indices:
+        # The index must go with revenue as it is estimated on.
+        indices["price_index"] = indices["revenue"]
     return deflate(frame, dict(indices.items())), notes
 
 
@@ -143,7 +150,11 @@ def _build_capital(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.Dat
 def _add_price_index(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.DataFrame, list[str]]:
     table, section = settings.price_index, "panel.price_index"
     if table is None:
-        return frame, []
+        wrong = frame["price_index"] <= 0 if "price_index" in frame else pd.Series(False, frame.index)
+        if not wrong.any():
+            return frame, []
+        note = f"{wrong.sum():,} values of the price index are 0 or less, and were taken as missing."
+        return frame.assign(price_index=frame["price_index"].mask(wrong)), [note]
     name = table.column or only_index(table, section, settings.limits)
     indices, notes = read_indices(frame, table, {"column": name}, section, settings.limits)
     return frame.assign(price_index=indices["column"]), notes

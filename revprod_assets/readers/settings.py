@@ -6,7 +6,9 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-Amount = Literal["revenue", "materials", "capital", "labor", "material_share", "quantity", "investment", "stock"]
+Amount = Literal[
+    "revenue", "materials", "capital", "labor", "material_share", "quantity", "price_index", "investment", "stock"
+]
 MissingCodes = tuple[float | str, ...]
 
 
@@ -92,6 +94,7 @@ class Columns(_Settings):
     labor: str = Field(default="labor", min_length=1)
     material_share: str | None = None
     quantity: str | None = None
+    price_index: str | None = None
 
 
 class LookupSettings(FileSettings):
@@ -154,6 +157,8 @@ class PanelSettings(FileSettings):
             raise ValueError("each factor in `scale` must be positive")
         if self.capital and self.columns.capital != "capital":
             raise ValueError("capital is both a column and built by [panel.capital]; keep one of the two")
+        if self.price_index and self.columns.price_index:
+            raise ValueError("the price index is both a column and the table [panel.price_index]; keep one of the two")
         assets = self.capital.assets if self.capital else {}
         for name, asset in assets.items():
             if asset.deflator and not self.deflators:

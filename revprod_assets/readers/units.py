@@ -28,7 +28,7 @@ def to_levels(
         if settings.in_logs(role):
             _refuse_levels(frame, key, name)
             values = np.exp(values)
-        elif key == role and role != "material_share" and looks_like_logs(values, role):
+        elif key == role and role not in ("material_share", "price_index") and looks_like_logs(values, role):
             suspects[role] = name
         levels[key] = values * settings.scale.get(role, 1.0)  # type: ignore[call-overload]
     if suspects:

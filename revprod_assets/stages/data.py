@@ -15,7 +15,11 @@ def cut_panel(source: Source, study: Study) -> Cut:
     frame, loaded = source.panel.frame, source.panel
     rows = frame.assign(material_share=material_share(frame), characteristics=packed(frame, study.spec.columns))
     lines = [*loaded.account, ("rows in the prepared panel", len(frame)), *((note, None) for note in loaded.notes)]
-    return Cut(rows.reindex(columns=list(panel.PREPARED_PANEL.columns)), [(panel.PANEL_ACCOUNT, _numbered(lines))])
+    return Cut(rows.reindex(columns=list(panel.PREPARED_PANEL.columns)), [(panel.PANEL_ACCOUNT, numbered(lines))])
+
+
+def cut_price_index(source: Source, study: Study) -> Cut:
+    return Cut(source.panel.frame.reindex(columns=list(panel.PRICE_INDEX.columns)).dropna())
 
 
 def clean_cell(inputs: Inputs, unit: Unit) -> Outcome:
@@ -38,10 +42,10 @@ def _account(selection: Selection) -> pd.DataFrame:
     lost = selection.dropped["reason"].value_counts().sort_index().sort_values(ascending=False, kind="stable")
     kept = len(selection.kept)
     first = ("rows in the window", kept + len(selection.dropped))
-    return _numbered([first, *lost.items(), ("rows kept", kept), ("firms (n)", selection.firms)])
+    return numbered([first, *lost.items(), ("rows kept", kept), ("firms (n)", selection.firms)])
 
 
-def _numbered(lines: list) -> pd.DataFrame:
+def numbered(lines: list) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["item", "rows"]).rename_axis("line").reset_index()
 
 
@@ -51,6 +55,9 @@ PREPARED_PANEL = Stage(
     cut=cut_panel,
     settings=lambda study: {"columns": sorted(study.spec.columns)},
 )
+
+# Apart from the panel, so that a new index reaches no yearly cell.
+PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group="data", cut=cut_price_index)
 
 CLEANED_PANEL = Stage(
     tables=(panel.CLEANED_PANEL, panel.DROPPED_ROWS, panel.SAMPLE_ACCOUNT),

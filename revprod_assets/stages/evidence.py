@@ -1,6 +1,9 @@
 """How far to trust a cell: diagnostics, rival estimators, and estimates under other settings."""
 
 from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
 from revprod_assets.stages.bootstrap import BOOTSTRAP_DRAWS
@@ -15,7 +18,9 @@ from revprod_core.estimation.demand_shocks import estimate_demand_shocks
 from revprod_core.estimation.production import estimate_production
 from revprod_core.estimation.supply import Supply
 from revprod_core.fit import complete_model
+from revprod_core.inference.ces import beta_profile, ces_test_of_draws
 from revprod_core.inference.diagnostics import diagnose
+from revprod_core.inference.overidentification import overidentification_of_cell
 from revprod_core.panel.sample import Sample, select_rows
 from revprod_core.spec import Spec, Step
 from revprod_core.terms import TERMS
@@ -28,6 +33,29 @@ def diagnostics(inputs: Inputs, unit: Unit) -> Outcome:
     draws = unpacked(inputs.tables["bootstrap_draws"], "other_terms").set_index("draw")
     fitted = [cell.fitted(step.name) for step in _STEPS]
     return Outcome({"diagnostics": diagnose(cell.sample, cell.spec, *fitted, draws=draws)})  # type: ignore[misc]
+
+
+def hypothesis_tests(inputs: Inputs, unit: Unit) -> Outcome:
+    cell = StoredCell.of(inputs)
+    demand = cell.fitted("hsa_parameters") if cell.spec.demand == "copath" else None
+    beta = demand.params()["beta"] if demand else float("nan")
+
+    def ces() -> dict[str, float]:
+        return {"statistic": beta, "p_value": ces_test_of_draws(beta, inputs.tables["bootstrap_draws"])["p_value"]}
+
+    def overidentification() -> dict[str, float]:
+        return overidentification_of_cell(cell.sample, cell.spec, cell.supply.demand_shocks).params()
+
+    found: list[dict[str, Any]] = []
+    for test in (overidentification, ces):
+        try:
+            found.append({"test": test.__name__, **test()})
+        except RevprodError as error:
+            found.append({"test": test.__name__, "reason": str(error)})
+    rows = {"hypothesis_tests": pd.DataFrame(found).reindex(columns=list(results.HYPOTHESIS_TESTS.columns))}
+    if demand:
+        rows["beta_profile"] = beta_profile(cell.firms, cell.spec, beta).reset_index()
+    return Outcome(rows)
 
 
 def comparison(inputs: Inputs, unit: Unit) -> Outcome:
@@ -70,6 +98,16 @@ DIAGNOSTICS = Stage(
     needs=(CLEANED_PANEL,),
     uses=(*_STEPS, BOOTSTRAP_DRAWS),
     reads=(*SUPPLY_TABLES, steps.HSA_PARAMETERS_FITTED, results.BOOTSTRAP_DRAWS),
+)
+
+HYPOTHESIS_TESTS = Stage(
+    tables=(results.HYPOTHESIS_TESTS, results.BETA_PROFILE),
+    group="evidence",
+    compute=hypothesis_tests,
+    needs=(PRODUCTION_ESTIMATES,),
+    uses=(HSA_PARAMETERS, BOOTSTRAP_DRAWS),
+    reads=DIAGNOSTICS.reads,
+    parallel=True,
 )
 
 COMPARISON = Stage(

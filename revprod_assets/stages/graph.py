@@ -1,22 +1,29 @@
 """Every stage, parents before children."""
 
-from revprod_assets.stages import bootstrap, data, evidence, steps, summary, welfare
+from revprod_assets.stages import bootstrap, data, evidence, steps, summary, welfare, years
 
 STAGES = (
     data.PREPARED_PANEL,
+    data.PRICE_INDEX,
     data.CLEANED_PANEL,
     steps.DEMAND_SHOCKS,
     steps.CONTROL_FUNCTION,
     steps.PRODUCTION_ESTIMATES,
     steps.FIRM_ESTIMATES,
+    steps.ALL_FIRMS,
     steps.HSA_PARAMETERS,
     bootstrap.BOOTSTRAP_FITTED,
     bootstrap.BOOTSTRAP_DRAWS,
     welfare.WELFARE_DRAWS,
     welfare.WELFARE_TABLES,
     evidence.DIAGNOSTICS,
+    evidence.HYPOTHESIS_TESTS,
     evidence.COMPARISON,
     evidence.ROBUSTNESS,
     summary.ESTIMATES,
     summary.CELLS,
+    years.LINKED_FIRMS,
+    years.YEAR_BOOTSTRAP_FITTED,
+    years.YEAR_BOOTSTRAP_DRAWS,
+    years.YEAR_ESTIMATES,
 )

@@ -2,8 +2,8 @@
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
 from revprod_assets.stages.data import CLEANED_PANEL
-from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, with_other_terms
-from revprod_assets.store.tables import steps
+from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, panel_rows, with_other_terms
+from revprod_assets.store.tables import panel, steps
 from revprod_core.demand import estimate_demand
 from revprod_core.demand.by_firm import demand_by_firm
 from revprod_core.demand.system import in_market
@@ -11,6 +11,7 @@ from revprod_core.errors import SampleTooSmallError
 from revprod_core.estimation.control_function import estimate_control_function
 from revprod_core.estimation.demand_shocks import estimate_demand_shocks
 from revprod_core.estimation.production import estimate_production, production_params, recover_firms
+from revprod_core.prediction import predict_rows
 from revprod_core.terms import DEMAND_TERMS, PRODUCTION_TERMS
 
 
@@ -43,6 +44,12 @@ def step_3(inputs: Inputs, unit: Unit) -> Outcome:
 def firm_results(inputs: Inputs, unit: Unit) -> Outcome:
     cell = StoredCell.of(inputs)
     return Outcome({"firm_estimates": cell.by_firm(cell.firms.columns())})
+
+
+def all_firms(inputs: Inputs, unit: Unit) -> Outcome:
+    cell, rows = StoredCell.of(inputs), panel_rows(inputs.tables["prepared_panel"])
+    predicted = predict_rows(rows[rows["year"] == cell.year], cell.sample, cell.supply, cell.spec)
+    return Outcome({"all_firms": predicted.reset_index()})
 
 
 def step_4(inputs: Inputs, unit: Unit) -> Outcome:
@@ -92,6 +99,14 @@ FIRM_ESTIMATES = Stage(
     compute=firm_results,
     needs=(PRODUCTION_ESTIMATES,),
     reads=SUPPLY_TABLES,
+)
+
+ALL_FIRMS = Stage(
+    tables=(steps.ALL_FIRMS,),
+    group="production",
+    compute=all_firms,
+    needs=(PRODUCTION_ESTIMATES,),
+    reads=(panel.PREPARED_PANEL, *SUPPLY_TABLES),
 )
 
 HSA_PARAMETERS = Stage(

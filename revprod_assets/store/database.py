@@ -77,9 +77,11 @@ class Store:
     """`revprod.duckdb` in a folder of results."""
 
     def __init__(self, folder: Path) -> None:
-        if "?" in str(folder.absolute()):
-            # DuckDB takes the rest for a URL's query, and writes its log to another file.
-            raise StoreError(f"DuckDB cannot keep a store in {folder}, whose path has a '?'. Choose another --out.")
+        if found := re.search(r"\?|%[0-9A-Fa-f]{2}", str(folder.absolute())):
+            # DuckDB and Dagster read these as in a URL, and would write to other files.
+            raise StoreError(
+                f"Results cannot be kept in {folder}, whose path has a {found[0]!r}. Choose another --out."
+            )
         self.folder, self.path = folder, folder / FILE_NAME
         # joblib asks for the next task, and so reads, from a thread of its own.
         self._turn = threading.Lock()

@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from tests.assets.studies import Folder, two_industries
@@ -15,5 +13,4 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def folder(finished, tmp_path):
     """A study of four cells, already run with two draws."""
-    shutil.copytree(finished.path, tmp_path / "study")
-    return Folder(tmp_path / "study", finished.panel.copy())
+    return finished.copy(tmp_path / "study")

@@ -1,6 +1,7 @@
 """Small studies on disk, and ways to run them and to look at their stores."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -45,7 +46,13 @@ class Folder:
             panel.to_csv(self.path / "panel.csv", index=False)
         if config is not None:
             self.settings = config
+            # Work across years has draws of its own, which only the tests that name it wait for.
+            config = config if "trends" in config else f"trends = false\n{config}"
             self.config.write_text(f'out = "results"\njobs = 1\n{config}\n[panel]\npath = "panel.csv"\n')
+
+    def copy(self, path):
+        shutil.copytree(self.path, path)
+        return Folder(path, self.panel.copy(), self.settings)
 
     def study(self, **overrides):
         return Recipe(str(self.config), {"draws": 2} | overrides).study()

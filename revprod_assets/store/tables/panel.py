@@ -28,6 +28,13 @@ PREPARED_PANEL = table(
     },
 )
 
+PRICE_INDEX = table(
+    "price_index",
+    "One row per firm and year that has an output price index.",
+    {**INDUSTRY, "year": whole("The year."), **FIRM},
+    {"price_index": number("The index that goes with revenue as it is in `prepared_panel`.", POSITIVE)},
+)
+
 PANEL_ACCOUNT = table(
     "panel_account",
     "One row per line of the account of the latest reading: rows read, rows lost to each cause, then notes.",

@@ -2,7 +2,19 @@
 
 import pandera.pandas as pa
 
-from revprod_assets.store.schema import CELL, DRAW, INPUT_HASH, STAMP, flag, number, table, terms, text, whole
+from revprod_assets.store.schema import (
+    CELL,
+    DRAW,
+    INPUT_HASH,
+    STAMP,
+    UNIT_INTERVAL,
+    flag,
+    number,
+    table,
+    terms,
+    text,
+    whole,
+)
 from revprod_assets.store.tables.steps import OTHER_TERMS
 from revprod_core.terms import COUNTS, SCENARIO_TERMS, TERMS
 
@@ -84,6 +96,25 @@ DIAGNOSTICS = table(
         "passed": flag("False is a warning."),
         "message": text("What it means, and what to try."),
     },
+)
+
+HYPOTHESIS_TESTS = table(
+    "hypothesis_tests",
+    "One row per test of a cell: of step 1's over-identifying restrictions, and of CES against β > 0.",
+    {**CELL, "test": text("`overidentification` or `ces`.")},
+    {
+        "statistic": number("The χ² statistic; for `ces`, the estimate of β.", nullable=True),
+        "degrees_of_freedom": whole("Of the χ² statistic.", nullable=True),
+        "p_value": number("A small value rejects step 1's restrictions, or CES.", UNIT_INTERVAL, nullable=True),
+        "reason": text("Why the test could not be made, if it could not.", nullable=True),
+    },
+)
+
+BETA_PROFILE = table(
+    "beta_profile",
+    "One row per value of β in a cell with CoPaTh demand: step 4's objective there.",
+    {**CELL, "beta": number("β.")},
+    {"objective": number("The objective, with the other parameters at their best.", finite=False)},
 )
 
 CELLS = table(

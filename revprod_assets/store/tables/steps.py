@@ -1,6 +1,6 @@
 """Tables of the paper's four steps."""
 
-from revprod_assets.store.schema import CELL, FIRM, POSITIVE, UNIT_INTERVAL, Table, number, table, terms, text
+from revprod_assets.store.schema import CELL, FIRM, POSITIVE, UNIT_INTERVAL, Table, flag, number, table, terms, text
 from revprod_core.estimation.production import THETAS
 from revprod_core.terms import COUNTS, DEMAND_TERMS, PRODUCTION_TERMS
 
@@ -46,6 +46,18 @@ FIRM_RESULTS = {
 }
 FIRM_ESTIMATES = table(
     "firm_estimates", "One row per firm of a cell: its markup, TFP, output and price.", {**CELL, **FIRM}, FIRM_RESULTS
+)
+
+PREDICTED = {
+    **{name: number(str(column.description), nullable=True) for name, column in FIRM_RESULTS.items()},
+    "in_sample": flag("Whether the firm is in the sample that the year was estimated on."),
+    "outside_range": flag("Whether it has a value beyond all those of that sample, so that it is extrapolated."),
+}
+ALL_FIRMS = table(
+    "all_firms",
+    "One row per firm of a cell's industry and year, entrants and exiters included: its markup, TFP, output and price.",
+    {**CELL, **FIRM},
+    {**PREDICTED, "reason": text("Why it has no estimates, if it has none.", nullable=True)},
 )
 
 HSA_PARAMETERS = table(

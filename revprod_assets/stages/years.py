@@ -1,0 +1,156 @@
+"""An industry over time, from the stored steps 1 to 3 of its yearly cells, and from draws of its own."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import pandas as pd
+
+from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages.data import CLEANED_PANEL, PRICE_INDEX
+from revprod_assets.stages.steps import CONTROL_FUNCTION, DEMAND_SHOCKS, PRODUCTION_ESTIMATES
+from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, packed, panel_rows, unpacked
+from revprod_assets.store.codec import from_json
+from revprod_assets.store.tables import panel, steps, years
+from revprod_assets.study import Study
+from revprod_core.inference.draws import Draw
+from revprod_core.panel.sample import select_rows
+from revprod_core.years.bootstrap import draw_by_year, draw_supplies
+from revprod_core.years.industry import Industry
+from revprod_core.years.linking import DEFAULT_LINKING, Linking
+from revprod_core.years.model import link_years
+from revprod_core.years.summary import tidy_decomposition, tidy_trends, tidy_years
+
+_INDUSTRY_TABLES = (panel.PREPARED_PANEL, steps.PRODUCTION_ESTIMATES)
+
+
+def linked_firms(inputs: Inputs, unit: Unit) -> Outcome:
+    industry, linking = _industry(inputs), _linking(inputs.study, unit.variant)
+    supplies = {year: _cell(inputs, year).supply for year in industry.years}
+    model = link_years(industry, supplies, inputs.study.spec, linking, unit.variant == years.POOLED)
+    left_out = [f"{cell.year} was left out. {reason}" for (_, cell), (_, reason) in inputs.setbacks.items()]
+    links = {
+        "scale": "the production function" if unit.variant == years.POOLED else linking.scale,
+        "linked_years": len(model.linked_years),
+        **{f"reference_{name}": level for name, level in model.reference_inputs.items()},
+        "notes": "\n".join(left_out + model.notes()) or None,
+    }
+    by_year = _stored(model.by_year(), years.YEAR_PARAMETERS.columns)
+    return Outcome({"linked_firms": model.by_firm().reset_index(), "year_parameters": by_year, "year_links": links})
+
+
+def supplies_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
+    supplies = draw_supplies(_resampled(inputs, unit), inputs.study.spec)
+    row = {"reason": supplies} if isinstance(supplies, str) else fitted_row(tuple(supplies.items()))
+    return Outcome({"year_bootstrap_fitted": row})
+
+
+def parameters_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
+    row = inputs.tables["year_bootstrap_fitted"].set_index("draw").loc[unit.draw]
+    supplies = row["reason"] if pd.isna(row["fitted"]) else dict(from_json(row["fitted"]))
+    study, pooled = inputs.study, unit.variant == years.POOLED
+    by_year = draw_by_year(_resampled(inputs, unit), supplies, study.spec, _linking(study, unit.variant), pooled)
+    return Outcome({"year_bootstrap_draws": _stored(by_year, years.YEAR_BOOTSTRAP_DRAWS.columns)})
+
+
+def year_estimates(inputs: Inputs, unit: Unit) -> Outcome:
+    def of_method(table: str, key: list[str]) -> pd.DataFrame:
+        rows = inputs.tables[table]
+        rows = unpacked(rows[rows["method"] == unit.variant], "other_terms").set_index(key)
+        return rows.drop(columns=["industry", "method", "converged", "reason"], errors="ignore").astype(float)
+
+    found = of_method("year_parameters", ["year"]), of_method("year_bootstrap_draws", ["draw", "year"])
+    tidy = {"year_estimates": tidy_years, "decompositions": tidy_decomposition, "trends": tidy_trends}
+    return Outcome({table: summarize(*found) for table, summarize in tidy.items()})
+
+
+def _industry(inputs: Inputs) -> Industry:
+    """The years whose steps 1 to 3 stand. It is built once for all the units of a task."""
+    if Industry not in inputs.memory:
+        rows, spec = panel_rows(inputs.tables["prepared_panel"]), inputs.study.spec
+        if len(index := inputs.tables.get("price_index", pd.DataFrame())):
+            rows = rows.merge(index.drop(columns="industry"), how="left", on=["firm", "year"])
+        estimated = inputs.tables["production_estimates"]["year"].tolist()
+        samples = {year: select_rows(rows, year, spec).sample(spec) for year in estimated}
+        inputs.memory[Industry] = Industry.of(rows, samples, spec)
+    return inputs.memory[Industry]
+
+
+def _resampled(inputs: Inputs, unit: Unit) -> Industry:
+    assert unit.draw is not None
+    return _industry(inputs).resample(Draw(inputs.study.seed, unit.industry, None, unit.draw))
+
+
+def _cell(inputs: Inputs, year: int) -> StoredCell:
+    tables = {name: rows[rows["year"] == year] for name, rows in inputs.tables.items() if name.endswith("_fitted")}
+    return StoredCell(replace(inputs, cell=Unit(inputs.cell.industry, year), tables=tables))
+
+
+def _stored(by_year: pd.DataFrame, own: Mapping[str, Any]) -> pd.DataFrame:
+    others = [name for name in by_year if name not in own]
+    return by_year.drop(columns=others).assign(other_terms=packed(by_year, others)).reset_index()
+
+
+def _linking(study: Study, method: str) -> Linking:
+    assert study.trends
+    return replace(study.trends, scale=DEFAULT_LINKING.scale) if method == years.POOLED else study.trends
+
+
+def _methods(study: Study) -> dict[str, dict[str, Any]]:
+    return {method: asdict(_linking(study, method)) for method in years.METHODS} if study.trends else {}
+
+
+LINKED_FIRMS = Stage(
+    tables=(years.LINKED_FIRMS, years.YEAR_PARAMETERS, years.YEAR_LINKS),
+    group="years",
+    compute=linked_firms,
+    needs=(PRODUCTION_ESTIMATES,),
+    # The earlier steps are used for their reasons, when a year is left out.
+    uses=(PRICE_INDEX, CLEANED_PANEL, DEMAND_SHOCKS, CONTROL_FUNCTION),
+    reads=(*_INDUSTRY_TABLES, panel.PRICE_INDEX, *SUPPLY_TABLES[1:]),
+    settings=lambda study: study.spec.settings_of("demand"),
+    variant_column="method",
+    variants=_methods,
+    spans_years=True,
+    parallel=True,
+)
+
+YEAR_BOOTSTRAP_FITTED = Stage(
+    tables=(years.YEAR_BOOTSTRAP_FITTED,),
+    group="years",
+    compute=supplies_of_draw,
+    needs=(PRODUCTION_ESTIMATES,),
+    reads=_INDUSTRY_TABLES,
+    settings=lambda study: {"seed": study.seed},
+    variants=lambda study: {"": {}} if study.trends else {},
+    by_draw=True,
+    spans_years=True,
+    parallel=True,
+)
+
+YEAR_BOOTSTRAP_DRAWS = Stage(
+    tables=(years.YEAR_BOOTSTRAP_DRAWS,),
+    group="years",
+    compute=parameters_of_draw,
+    needs=(YEAR_BOOTSTRAP_FITTED,),
+    uses=(PRICE_INDEX,),
+    reads=(*_INDUSTRY_TABLES, panel.PRICE_INDEX, years.YEAR_BOOTSTRAP_FITTED),
+    settings=LINKED_FIRMS.settings,
+    variant_column="method",
+    variants=_methods,
+    by_draw=True,
+    spans_years=True,
+    parallel=True,
+)
+
+YEAR_ESTIMATES = Stage(
+    tables=(years.YEAR_ESTIMATES, years.DECOMPOSITIONS, years.TRENDS),
+    group="years",
+    compute=year_estimates,
+    needs=(LINKED_FIRMS,),
+    uses=(YEAR_BOOTSTRAP_DRAWS,),
+    reads=(years.YEAR_PARAMETERS, years.YEAR_BOOTSTRAP_DRAWS),
+    variant_column="method",
+    variants=_methods,
+    spans_years=True,
+)
