@@ -1,0 +1,138 @@
+"""Each chart of the report. One that has nothing to show is None."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from revprod_assets.report import labels
+from revprod_assets.report.bins import binned_means, histogram
+from revprod_assets.report.disclosure import FEWEST_FIRMS
+from revprod_assets.report.marks import Chart, Series
+from revprod_assets.report.results import Cell, Results, Row
+from revprod_core.numerics.arrays import Array
+
+# With more, a table is easier to read than a chart with a line for each.
+_MOST_INDUSTRIES = 40
+_TREND_TERMS = ("mean_markup", "theta_m", "overall")
+
+
+def revenue_fit(firms: pd.DataFrame) -> Chart | None:
+    axes = {"fitted_log_revenue": "Fitted log revenue", "log_revenue": "Observed log revenue"}
+    return _agreement("Observed against fitted revenue", firms, axes)
+
+
+def shock_ranks(firms: pd.DataFrame) -> Chart | None:
+    axes = {"demand_shock": "Rank in step 1", "shock_rank": "Rank in step 4"}
+    return _agreement("Demand shock, step 1 against step 4", firms, axes)
+
+
+def markups(firms: pd.DataFrame) -> Chart | None:
+    return _distribution("Distribution of markups", firms["markup"], "Price over marginal cost")
+
+
+def tfp(firms: pd.DataFrame) -> Chart | None:
+    return _distribution("Distribution of TFP", firms["tfp"], "Log TFP")
+
+
+def of_firms(firms: pd.DataFrame) -> dict[str, Chart]:
+    return _drawn({make.__name__: make(firms) for make in (revenue_fit, shock_ranks, markups, tfp)})
+
+
+def of_cell(results: Results, cell: Cell) -> dict[str, Chart]:
+    """The charts of a cell's firms, then those that go with its tables."""
+    beside = {make.__name__: make(results, cell, "mean_markup") for make in (rivals, robustness)}
+    return of_firms(results.firms_of(cell)) | _drawn(beside)
+
+
+def of_industry(results: Results, industry: str) -> dict[str, Chart]:
+    return _drawn({f"trend_{term}": trend(results, industry, term) for term in _TREND_TERMS})
+
+
+def of_study(results: Results) -> dict[str, Chart]:
+    cells = list(results.latest.values()) if len(results.latest) <= _MOST_INDUSTRIES else []
+    return _drawn({f"industries_{term}": industries(results, cells, term) for term in ("mean_markup", "overall")})
+
+
+def terms(results: Results) -> list[str]:
+    return list(results.tables["estimates"]["term"].unique())
+
+
+def trend(results: Results, industry: str, term: str) -> Chart | None:
+    by_year = {row["year"]: row for row in results.rows("estimates", industry) if row["term"] == term}
+    if sum(row["estimate"] is not None for row in by_year.values()) < 2:
+        return None
+    years = np.arange(min(by_year), max(by_year) + 1)
+    line = Series("line", years, *_with_intervals([by_year.get(year, {}) for year in years]))
+    caption = "Each year is estimated by itself." + _has_range(line, " The band is its 95% interval.")
+    return Chart(labels.axis(term), [line], "Year", "", caption, whole_x=True)
+
+
+def industries(results: Results, cells: Sequence[Cell], term: str) -> Chart | None:
+    years = {cell.year for cell in cells}
+    rows = {
+        cell.industry + (f", {cell.year}" if len(years) > 1 else ""): results.estimates(cell).get(term, {})
+        for cell in cells
+    }
+    when = f" in {min(years)}" if len(years) == 1 else ""
+    return _side_by_side(f"By industry{when}", rows, term)
+
+
+def rivals(results: Results, cell: Cell, term: str) -> Chart | None:
+    found = results.rows("comparison", cell.industry, cell.year)
+    rows = {labels.method(row["method"]): {"estimate": row.get(term)} for row in found}
+    return _side_by_side("By estimator", rows | _own(results, cell, term, labels.method("revprod")), term)
+
+
+def robustness(results: Results, cell: Cell, term: str) -> Chart | None:
+    rows = {row["variant"]: {"estimate": row.get(term)} for row in results.rows("robustness", cell.industry, cell.year)}
+    own = _own(results, cell, term, "As configured")
+    return _side_by_side("By setting", own | rows, term, rule=own.get("As configured", {}).get("estimate"))
+
+
+def _own(results: Results, cell: Cell, term: str, label: str) -> dict[str, Row]:
+    return {label: row} if (row := results.estimates(cell).get(term)) else {}
+
+
+def _side_by_side(title: str, rows: Mapping[str, Row], term: str, rule: float | None = None) -> Chart | None:
+    if sum(row.get("estimate") is not None for row in rows.values()) < 2:
+        return None
+    dots = Series("dots", np.arange(len(rows)), *_with_intervals(list(rows.values())))
+    caption = _has_range(dots, "A line is a 95% interval.")
+    return Chart(title, [dots], "", labels.axis(term), caption, categories=tuple(rows), rule=rule)
+
+
+def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str]) -> Chart | None:
+    (x, x_label), (y, y_label) = ((firms[name].to_numpy(dtype=float), label) for name, label in axes.items())
+    if (bins := binned_means(x, y)) is None:
+        return None
+    both = np.isfinite(x + y)
+    caption = (
+        f"Means of bins of {bins.fewest:,} firms or more, with one standard deviation of the gap from the "
+        f"red 45° line. Correlation {labels.number(np.corrcoef(x[both], y[both])[0, 1])}."
+    )
+    dots = Series("dots", bins.x, bins.y, bins.y - bins.spread, bins.y + bins.spread)
+    return Chart(title, [dots], x_label, y_label, caption, diagonal=True)
+
+
+def _distribution(title: str, values: pd.Series, label: str) -> Chart | None:
+    if (bins := histogram(values.to_numpy(dtype=float))) is None:
+        return None
+    low, high = (f"{edge:g}".replace("-", "−") for edge in bins.edges[[0, -1]])
+    caption = (
+        f"Each bar has {FEWEST_FIRMS} firms or more. Of {len(values):,} firms, {bins.below:,} under {low} and "
+        f"{bins.above:,} from {high} up are not drawn."
+    )
+    return Chart(title, [Series("bars", bins.edges, bins.density)], label, "Density", caption)
+
+
+def _with_intervals(rows: Sequence[Row]) -> list[Array]:
+    return [np.array([row.get(name) for row in rows], dtype=float) for name in ("estimate", "ci_low", "ci_high")]
+
+
+def _has_range(series: Series, text: str) -> str:
+    return text if series.low is not None and np.isfinite(series.low).any() else ""
+
+
+def _drawn(charts: Mapping[str, Chart | None]) -> dict[str, Chart]:
+    return {name: chart for name, chart in charts.items() if chart}

@@ -1,0 +1,61 @@
+"""`report.html` in a folder of results. It is whole and follows from the store, or it is not there.
+
+The pipeline imports this module, so the drawing is imported only when there is something to draw.
+"""
+
+import hashlib
+from pathlib import Path
+
+from revprod_assets.store.database import Store
+
+REPORT_NAME = "report.html"
+
+# Everything that the report shows follows from these. A run that changes nothing leaves them as they were.
+_STATE = (
+    "SELECT md5(string_agg(fingerprint || computed_at, '' ORDER BY fingerprint)) FROM lineage",
+    "FROM panel_account ORDER BY line",
+    "SELECT path, sha256 FROM input_files WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY 1",
+    "SELECT settings::JSON -> ['panel', 'spec', 'years', 'draws', 'seed'] FROM runs ORDER BY started_at DESC LIMIT 1",
+)
+
+
+def report_path(folder: Path) -> Path:
+    return folder / REPORT_NAME
+
+
+def discard_report(folder: Path) -> None:
+    """Call it before the store's results change, so that a killed run leaves no outdated report."""
+    report_path(folder).unlink(missing_ok=True)
+
+
+def fingerprint(store: Store) -> str:
+    """A hash of the stored results and of the code that draws them."""
+    digest = hashlib.sha256()
+    with store.reading() as session:
+        for sql in _STATE:
+            digest.update(session.query(sql).to_json(orient="values").encode())
+    here = Path(__file__).parent
+    for source in sorted([*here.glob("*.py"), *here.glob("templates/*")]):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:32]
+
+
+def update_report(store: Store) -> tuple[str, bool]:
+    """Write the report unless it is current. Return its fingerprint, and whether it was drawn.
+
+    The caller holds the run lock.
+    """
+    path, version = report_path(store.folder), fingerprint(store)
+    if path.exists() and f'content="{version}"'.encode() in path.read_bytes():
+        return version, False
+    from revprod_assets.report.page import render
+    from revprod_assets.report.results import read_results
+
+    discard_report(store.folder)
+    draft = path.with_name(f"{REPORT_NAME}.new")
+    try:
+        draft.write_text(render(read_results(store.folder), version), encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return version, True

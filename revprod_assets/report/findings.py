@@ -1,0 +1,78 @@
+"""What the report opens with: the findings in a few sentences, and every warning, gathered by its cause."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from revprod_assets.report import labels
+from revprod_assets.report.results import Cell, Results
+from revprod_core.inference.diagnostics import CHECKS
+
+# By the kind of a notice about a whole cell: how grave it is, and what is said of all such cells.
+_OUTCOMES = {
+    "unfinished": ("grave", "Unfinished"),
+    "failed": ("grave", "Failed"),
+    "skipped": ("note", "Skipped"),
+    "estimated": ("warning", "Estimated in part"),
+}
+_UNFINISHED = "No run has got to the end of this cell. `revprod run` goes on from what is saved."
+_SCENARIO_TROUBLES = {
+    "failed_draws": "bootstrap draws have no equilibrium, or failed earlier",
+    "n_unmatched_ids": "ids match no firm in the market",
+    "n_shocks_clipped": "firms had their demand shock stopped at the lowest or highest in the market",
+    "n_outside_data": "firms move along their demand curve beyond all observed outputs",
+}
+
+
+class Headline(NamedTuple):
+    label: str
+    figure: str
+    detail: str
+
+
+class Notice(NamedTuple):
+    level: str
+    cause: str
+    cell: Cell
+    message: str
+
+
+def headlines(results: Results) -> Iterator[Headline]:
+    """The range of each main estimate across industries, each in its last year."""
+    for term, label, unit in (
+        ("mean_markup", "Mean markup", ""),
+        ("theta_m", "Elasticity of materials", ""),
+        ("overall", "Welfare cost of market power, as a share of revenue", "%"),
+    ):
+        rows = [results.estimates(cell)[term] for cell in results.latest.values()]
+        rows = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: row["estimate"])
+        if not rows:
+            continue
+        form = "z.1f" if unit else "z.2f"
+        low, high = (format(row["estimate"], form).replace("-", "−") + unit for row in (rows[0], rows[-1]))
+        first, last = (f"{labels.shortened(labels.industry(r['industry']), 40)}, {r['year']}" for r in (rows[0], rows[-1]))
+        if len(rows) > 1:
+            yield Headline(label, low if low == high else f"{low} to {high}", f"Lowest: {first}. Highest: {last}.")
+        else:
+            ends = labels.interval(rows[0]["ci_low"], rows[0]["ci_high"], term)
+            yield Headline(label, low, f"{first}." + (f" 95% interval {ends}." if ends != labels.MISSING else ""))
+
+
+def notices(results: Results, cell: Cell) -> Iterator[Notice]:
+    if cell.status != "estimated" or cell.reason:
+        yield Notice(*_OUTCOMES[cell.status], cell, cell.reason or _UNFINISHED)
+    for row in results.failed_checks(cell):
+        yield Notice("warning", f"Check not met: {CHECKS.get(row['name'], row['name'])}", cell, row["message"])
+    for row in results.rows("welfare_tables", cell.industry, cell.year):
+        if troubles := [f"{row[name]:,.0f} {what}" for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
+            name = labels.scenario(row["scenario"])
+            yield Notice("warning", f"Scenario: {name}", cell, f"{name}: {'; '.join(troubles)}.")
+
+
+def by_cause(results: Results) -> list[list[Notice]]:
+    """The gravest first, and then the most frequent."""
+    groups = defaultdict(list)
+    for cell in results.cells:
+        for notice in notices(results, cell):
+            groups[notice.cause].append(notice)
+    return sorted(groups.values(), key=lambda group: (["grave", "warning", "note"].index(group[0].level), -len(group)))

@@ -1,0 +1,93 @@
+"""How terms, methods and numbers are written, in plain text that each output escapes for itself."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from revprod_assets.study import FIRST_SCENARIO
+from revprod_core.terms import COUNTS, SCENARIO_TERMS
+
+# By term: its head in a table, and its name on an axis.
+_TERMS = {
+    "n": ("n", "Firms"),
+    "theta_m": ("θₘ", "Elasticity of materials"),
+    "theta_k": ("θₖ", "Elasticity of capital"),
+    "theta_l": ("θₗ", "Elasticity of labor"),
+    "rho": ("ρ", "Persistence of TFP"),
+    "mean_markup": ("Mean markup", "Mean markup"),
+    "n_demand": ("n", "Firms with a markup above 1"),
+    "beta": ("β", "β"),
+    "gamma": ("γ", "γ"),
+    "delta": ("δ", "δ"),
+    "cv": ("CV", "Compensating variation, % of revenue"),
+    "profit_change": ("Change in profits", "Change in profits, % of revenue"),
+    "tax_receipts": ("Tax receipts", "Tax receipts, % of revenue"),
+    "overall": ("Overall gain", "Overall gain, % of revenue"),
+}
+_METHODS = {
+    "revprod": "revprod",
+    "revprod_ces": "revprod, CES",
+    "ols": "OLS",
+    "acf_crs": "ACF, constant returns",
+    "acf": "ACF, free returns",
+    "gnr": "GNR",
+}
+MISSING = "n/a"
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def head(term: str) -> str:
+    return _TERMS.get(term, (term, term))[0]
+
+
+def axis(term: str) -> str:
+    return _TERMS.get(term, (term, term))[1]
+
+
+def method(name: str) -> str:
+    base = name.removesuffix("_quantity")
+    return _METHODS.get(base, base) + (", on quantity" if base != name else "")
+
+
+def scenario(name: str) -> str:
+    return "Marginal-cost pricing" if name == FIRST_SCENARIO else name
+
+
+def industry(name: str) -> str:
+    """A code needs the word before it, and a name does not."""
+    return "All firms" if name == "all" else f"Industry {name}" if re.fullmatch(r".{0,2}[\d.\-]*", name) else name
+
+
+def changes(settings: Mapping[str, Any]) -> str:
+    """What a scenario changes. Of a change that differs by firm, only the number of firms."""
+    parts = (
+        f"{name} set for {counted(len(value), 'firm')}" if isinstance(value, dict) else f"{name} = {json.dumps(value)}"
+        for name, value in settings.items()
+    )
+    return ", ".join(parts) or "no change"
+
+
+def number(value: float | None, term: str = "") -> str:
+    if value is None:
+        return MISSING
+    form = ",.0f" if term in COUNTS else ".3g" if abs(value) >= 1e5 else "z.2f" if term in SCENARIO_TERMS else "z.3f"
+    return format(value, form).replace("-", "−")
+
+
+def interval(low: float | None, high: float | None, term: str = "") -> str:
+    return MISSING if low is None else f"[{number(low, term)}, {number(high, term)}]"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun if count == 1 else re.sub('y$', 'ie', noun) + 's'}"
+
+
+def one_line(text: object) -> str:
+    """Without control characters, which would break a line or turn the text after them around."""
+    return _CONTROLS.sub(" ", str(text))
+
+
+def shortened(text: str, most: int = 26) -> str:
+    """Cut in the middle, as long names tend to differ at one end."""
+    return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"

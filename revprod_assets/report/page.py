@@ -1,0 +1,76 @@
+"""The report as one page of HTML, with no script and nothing to fetch."""
+
+import json
+import re
+from collections import Counter
+from dataclasses import asdict
+from pathlib import PureWindowsPath
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from revprod_assets.report import charts, findings, labels
+from revprod_assets.report.disclosure import FEWEST_FIRMS, WITHHELD
+from revprod_assets.report.grids import Grids
+from revprod_assets.report.marks import COLORS
+from revprod_assets.report.results import Results
+from revprod_assets.report.svg import svg
+from revprod_core import __version__
+from revprod_core.spec import DEFAULT_SPEC
+
+_SUBSCRIPTS = {"θₘ": "θ<sub>m</sub>", "θₖ": "θ<sub>k</sub>", "θₗ": "θ<sub>l</sub>"}
+
+
+def render(results: Results, fingerprint: str) -> str:
+    environment = Environment(
+        loader=PackageLoader("revprod_assets.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else labels.one_line(value),
+    )
+    # An industry is linked to by its position, so that its name reaches no attribute.
+    anchors = {industry: f"industry-{position}" for position, industry in enumerate(results.industries, start=1)}
+    environment.filters |= {"prose": _prose, "svg": svg, "counted": labels.counted, "industry": labels.industry}
+    environment.globals |= {"anchors": anchors, "colors": COLORS, "shortened": labels.shortened}
+    return environment.get_template("report.html").render(
+        results=results,
+        statuses=Counter(cell.status for cell in results.cells),
+        # A Windows path splits at either slash, and the store may come from either system.
+        files=[file | {"name": PureWindowsPath(file["path"]).name} for file in results.files],
+        settings=_settings(results.settings),
+        fingerprint=fingerprint,
+        version=__version__,
+        charts=charts,
+        findings=findings,
+        Grids=Grids,
+        fewest_firms=FEWEST_FIRMS,
+        withheld=WITHHELD,
+    )
+
+
+def _prose(text: str) -> Markup:
+    """Escaped, with real subscripts, and what stands in backticks as code."""
+    safe = re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(labels.one_line(text))))
+    return Markup(re.sub("|".join(_SUBSCRIPTS), lambda found: _SUBSCRIPTS[found[0]], safe))
+
+
+def _settings(settings: dict[str, Any]) -> dict[str, list[str]]:
+    """Chosen from the config by name: the rest has paths, addresses and firm ids."""
+
+    def listed(values: dict[str, Any]) -> list[str]:
+        return [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in values.items()]
+
+    panel, spec = settings.get("panel", {}), listed(settings.get("spec", {}))
+    defaults = listed(asdict(DEFAULT_SPEC))
+    reading = {name: panel.get(name) for name in ("logs", "scale", "industry_digits")}
+    groups = {
+        "Columns": listed({role: name for role, name in panel.get("columns", {}).items() if name}),
+        "Reading": listed({name: value for name, value in reading.items() if value}),
+        "Run": listed({name: settings[name] for name in ("years", "draws", "seed") if settings.get(name, []) != []}),
+        "Changed from the defaults": [setting for setting in spec if setting not in defaults],
+        "At their defaults": [setting for setting in spec if setting in defaults],
+    }
+    return {title: lines for title, lines in groups.items() if lines}

@@ -1,0 +1,128 @@
+"""The report's plots, each as a matplotlib figure.
+
+A `source` is a folder of results, or what `read_results` made of one, which saves reading it for each plot.
+The plots of a cell's firms also take a `Fit`. `industry` can be left out when there is one, and `year` is by
+default the industry's last with estimates. Firms are shown in bins of at least 10.
+
+>>> import revprod_core as rp
+>>> figure = markups(rp.estimate(rp.simulate(firms=600, years=5, seed=0)))
+>>> figure.axes[0].get_xlabel()
+'Price over marginal cost'
+"""
+
+from os import PathLike
+from typing import TypeAlias
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from revprod_assets.report import charts
+from revprod_assets.report.disclosure import FEWEST_FIRMS
+from revprod_assets.report.figure import draw
+from revprod_assets.report.marks import Chart
+from revprod_assets.report.results import Cell, Results, read_results
+from revprod_core.errors import InputError, suggestion
+from revprod_core.fit import Fit
+
+__all__ = ["PlotError", "industries", "markups", "read_results", "revenue_fit", "rivals", "robustness", "shock_ranks", "tfp", "trend"]
+
+Stored: TypeAlias = str | PathLike[str] | Results
+_NO_DEMAND = "This cell has no demand system, so step 4 fitted nothing. Its reason or its warnings say why."
+_NO_SPREAD = f"The firms are too few or too alike for bins of {FEWEST_FIRMS}. Choose a larger cell."
+
+
+class PlotError(InputError):
+    """The results do not have what the plot shows."""
+
+
+def revenue_fit(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
+    """Observed log revenue against that which step 4's demand system fits."""
+    return _figure(charts.revenue_fit(_firms(source, industry, year)), _NO_DEMAND)
+
+
+def shock_ranks(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
+    """The rank of the demand shock in step 4 against its rank in step 1."""
+    return _figure(charts.shock_ranks(_firms(source, industry, year)), _NO_DEMAND)
+
+
+def markups(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
+    """The distribution of markups."""
+    return _figure(charts.markups(_firms(source, industry, year)), _NO_SPREAD)
+
+
+def tfp(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
+    """The distribution of log TFP."""
+    return _figure(charts.tfp(_firms(source, industry, year)), _NO_SPREAD)
+
+
+def trend(source: Stored, industry: str | int | None = None, *, term: str = "mean_markup") -> Figure:
+    """A term over the years of an industry, with its 95% band."""
+    results = _results(source, term)
+    chart = charts.trend(results, _cell(results, industry, None).industry, term)
+    return _figure(chart, f"A trend needs {term} in two years or more. Run more years.")
+
+
+def industries(source: Stored, year: int | None = None, *, term: str = "mean_markup") -> Figure:
+    """A term in each industry, with its 95% interval."""
+    results = _results(source, term)
+    cells = [cell for cell in results.cells if cell.year == year] if year is not None else [*results.latest.values()]
+    chart = charts.industries(results, cells, term)
+    return _figure(chart, f"This plot needs {term} in two industries or more. Check the year, or use `trend`.")
+
+
+def rivals(
+    source: Stored, industry: str | int | None = None, year: int | None = None, *, term: str = "mean_markup"
+) -> Figure:
+    """A term as each estimator finds it."""
+    results = _results(source, term)
+    chart = charts.rivals(results, _cell(results, industry, year), term)
+    return _figure(chart, f"No rival has {term} in this cell. Choose theta_m, theta_k, theta_l or mean_markup.")
+
+
+def robustness(
+    source: Stored, industry: str | int | None = None, year: int | None = None, *, term: str = "mean_markup"
+) -> Figure:
+    """A term with one setting changed at a time."""
+    results = _results(source, term)
+    chart = charts.robustness(results, _cell(results, industry, year), term)
+    return _figure(chart, f"This cell has {term} under no other setting. Run with `robustness = true` in the config.")
+
+
+def _figure(chart: Chart | None, why_not: str) -> Figure:
+    if chart is None:
+        raise PlotError(why_not)
+    return draw(chart)
+
+
+def _results(source: Stored, term: str | None = None) -> Results:
+    if not isinstance(source, str | PathLike | Results):
+        raise PlotError(f"This plot cannot be drawn from a {type(source).__name__}. Give the folder of a run's results.")
+    results = source if isinstance(source, Results) else read_results(source)
+    if not results.latest:
+        raise PlotError("The store has no estimates. See why with `revprod run`.")
+    if term is not None and term not in (known := charts.terms(results)):
+        raise PlotError(f"There is no term {term!r}.{suggestion(term, known)} Choose among {', '.join(known)}.")
+    return results
+
+
+def _firms(source: Fit | Stored, industry: str | int | None, year: int | None) -> pd.DataFrame:
+    if not isinstance(source, Fit):
+        results = _results(source)
+        return results.firms_of(_cell(results, industry, year))
+    if industry is not None or year not in (None, source.year):
+        raise PlotError("A Fit is of one industry and year. Leave both out, or estimate the cell that you want.")
+    if source.model.demand is None:
+        return source.firms.assign(**dict.fromkeys(["log_revenue", "fitted_log_revenue", "shock_rank"], float("nan")))
+    return source.firms.join(source.demand_firms)
+
+
+def _cell(results: Results, industry: str | int | None, year: int | None) -> Cell:
+    known = list(results.latest)
+    name = known[0] if industry is None and len(known) == 1 else str(industry)
+    if name not in known:
+        problem = "Name an industry" if industry is None else f"The industry {name!r} has no estimates"
+        raise PlotError(f"{problem}: choose among {', '.join(map(repr, known))}.")
+    cells = {cell.year: cell for cell in results.industries[name] if results.estimates(cell)}
+    if year is not None and year not in cells:
+        raise PlotError(f"The industry {name!r} has no estimates in {year!r}: choose among {list(cells)}.")
+    return results.latest[name] if year is None else cells[year]

@@ -1,0 +1,139 @@
+"""What the report, the plots and the LaTeX tables are made from: a store, read at one moment."""
+
+import json
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened
+from revprod_assets.stages.graph import STAGES
+from revprod_assets.store.database import Session, Store
+from revprod_assets.store.tables.provenance import INPUT_FILES, LINEAGE, RUNS
+from revprod_core.panel.sample import cell_years
+from revprod_core.spec import Spec
+
+TABLES = {
+    str(table.name): table for table in (*(each for stage in STAGES for each in stage.tables), LINEAGE, RUNS, INPUT_FILES)
+}
+Row = dict[str, Any]
+
+_FIRMS = """
+    SELECT industry, year, markup, tfp, demand_shock, log_revenue, fitted_log_revenue, shock_rank
+    FROM firm_estimates LEFT JOIN firm_demand USING (industry, year, firm) ORDER BY ALL"""
+_FILES = """
+    SELECT path, sha256, bytes, input_hash FROM input_files
+    WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY path"""
+_WORK = """
+    SELECT industry, year, max(computed_at) AS computed_at, arg_max(run_id, computed_at) AS run_id,
+        arg_max(input_hash, computed_at) AS input_hash, arg_max(code_version, computed_at) AS code_version
+    FROM lineage WHERE year IS NOT NULL AND NOT list_contains(?, asset) GROUP BY ALL"""
+
+
+class Cell(NamedTuple):
+    """`status` is as in the table `cells`, or `unfinished` if no run has got to its end."""
+
+    industry: str
+    year: int
+    status: str
+    reason: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """The aggregate tables of a store, and its firms' results without their ids."""
+
+    cells: list[Cell]
+    tables: dict[str, pd.DataFrame]
+    firms: pd.DataFrame
+    # The config of the latest run, and what each stored scenario changes.
+    settings: dict[str, Any]
+    scenarios: dict[str, dict[str, Any]]
+    files: list[Row]
+    # By industry and year: when, by which run, from what input and by what code it was last worked on.
+    work: dict[tuple[str, int], Row]
+    _indexed: dict[str, dict[tuple, list[Row]]] = field(default_factory=dict)
+
+    def rows(self, table: str, industry: str | None = None, year: int | None = None) -> list[Row]:
+        """A table's rows: all, an industry's or a cell's. Missing values are None."""
+        if table not in self._indexed:
+            index = self._indexed[table] = defaultdict(list)
+            frame = self.tables[table]
+            for row in frame.astype(object).where(frame.notna(), None).to_dict("records"):
+                for key in {(None, None), (row.get("industry"), None), (row.get("industry"), row.get("year"))}:
+                    index[key].append(row)
+        return self._indexed[table].get((industry, year), [])
+
+    def estimates(self, cell: Cell) -> dict[str, Row]:
+        return {row["term"]: row for row in self.rows("estimates", cell.industry, cell.year)}
+
+    def failed_checks(self, cell: Cell) -> list[Row]:
+        return [row for row in self.rows("diagnostics", cell.industry, cell.year) if not row["passed"]]
+
+    def firms_of(self, cell: Cell) -> pd.DataFrame:
+        return self.firms.take(self._firm_positions.get((cell.industry, cell.year), []))
+
+    @cached_property
+    def _firm_positions(self) -> dict:
+        return self.firms.groupby(["industry", "year"]).indices
+
+    @cached_property
+    def industries(self) -> dict[str, list[Cell]]:
+        grouped = defaultdict(list)
+        for cell in self.cells:
+            grouped[cell.industry].append(cell)
+        return dict(grouped)
+
+    @cached_property
+    def latest(self) -> dict[str, Cell]:
+        """Each industry's last year with estimates."""
+        return {cell.industry: cell for cell in self.cells if self.estimates(cell)}
+
+
+def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results:
+    """Read a folder of results. `screen=False` keeps what `disclosure` would withhold from the aggregate tables."""
+    store = Store(Path(folder))
+    present = store.check()
+    with store.reading() as session:
+        tables = {
+            name: session.read(TABLES[name]) if name in present else pd.DataFrame(columns=list(TABLES[name].columns))
+            for name in AGGREGATE_TABLES
+        }
+        settings, firms, files = latest_settings(session), session.query(_FIRMS), session.query(_FILES)
+        stored = session.query("SELECT DISTINCT variant, settings FROM lineage WHERE asset = 'welfare_tables'")
+        work = session.query(_WORK, [[stage.name for stage in STAGES if stage.cut]])
+        years = session.query("SELECT industry, year FROM lineage WHERE asset = 'prepared_panel'")
+    scenarios = {name: json.loads(text) for name, text in sorted(map(tuple, stored.values))}
+    tables = screened(tables, settings, scenarios) if screen else tables
+    by_cell = {(row["industry"], row["year"]): row for row in work.to_dict("records")}
+    cells = _cells(tables["cells"], {*_asked_for(years, settings), *by_cell})
+    return Results(cells, tables, firms, settings, scenarios, files.to_dict("records"), by_cell)
+
+
+def latest_settings(session: Session) -> dict[str, Any]:
+    texts = session.query("SELECT settings FROM runs ORDER BY started_at DESC LIMIT 1")["settings"]
+    return json.loads(next(iter(texts), "{}"))
+
+
+def _asked_for(panel: pd.DataFrame, settings: dict[str, Any]) -> list[tuple[str, int]]:
+    known = {each.name for each in fields(Spec)}
+    spec = Spec(**{name: value for name, value in settings.get("spec", {}).items() if name in known})
+    return [
+        (str(industry), year)
+        for industry, years in panel.groupby("industry")["year"]
+        for year in cell_years(years, spec)
+        if not settings.get("years") or year in settings["years"]
+    ]
+
+
+def _cells(finished: pd.DataFrame, expected: set[tuple[str, int]]) -> list[Cell]:
+    cells = {key: Cell(*key, "unfinished", None) for key in expected}
+    for industry, year, status, reason in finished[list(Cell._fields)].values:
+        cells[industry, year] = Cell(industry, int(year), status, None if pd.isna(reason) else reason)
+    # Industry 9 comes before industry 10.
+    return sorted(cells.values(), key=lambda cell: (re.sub(r"\d+", lambda n: n[0].zfill(20), cell.industry), cell[:2]))
