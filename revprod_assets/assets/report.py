@@ -21,5 +21,7 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     run.require_upstream(frozenset(STAGES))
     version, drawn = update_report(run.store)
     path = report_path(run.store.folder)
-    metadata = {"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size, "redrawn": drawn}
-    return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(version))
+    return dg.MaterializeResult(
+        metadata={"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size, "redrawn": drawn},
+        data_version=dg.DataVersion(version),
+    )

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from revprod_assets.cli import publish
+
 app = typer.Typer(
     help="Markups, productivity, demand and welfare from firm panels that record revenue but no prices.",
     no_args_is_help=True,
@@ -87,6 +89,10 @@ def ui(
     from revprod_assets.cli.ui import serve
 
     raise typer.Exit(serve(recipe_from(panel, config, out), port, browser))
+
+
+app.command()(publish.report)
+app.command()(publish.export)
 
 
 @app.command()

@@ -14,6 +14,7 @@ from revprod_assets.errors import WriteError
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import read_source
 from revprod_assets.pipeline.stage import Stage
+from revprod_assets.report.file import report_path
 from revprod_assets.stages.graph import STAGES
 
 INTERRUPTED = 130
@@ -33,7 +34,9 @@ def run_study(recipe: Recipe) -> int:
         except KeyboardInterrupt:
             say("Interrupted. The finished work is saved, and the next run goes on from it.")
             return INTERRUPTED
-        return print_results(run)
+        status = print_results(run)
+        say(f"The report is {report_path(study.out)}")
+        return status
 
 
 def materialize(run: Run) -> None:

@@ -97,7 +97,7 @@ def _own(results: Results, cell: Cell, term: str, label: str) -> dict[str, Row]:
 def _side_by_side(title: str, rows: Mapping[str, Row], term: str, rule: float | None = None) -> Chart | None:
     if sum(row.get("estimate") is not None for row in rows.values()) < 2:
         return None
-    dots = Series("dots", np.arange(len(rows)), *_with_intervals(list(rows.values())))
+    dots = Series("dots", np.arange(len(rows), dtype=float), *_with_intervals(list(rows.values())))
     caption = _has_range(dots, "A line is a 95% interval.")
     return Chart(title, [dots], "", labels.axis(term), caption, categories=tuple(rows), rule=rule)
 
@@ -126,8 +126,9 @@ def _distribution(title: str, values: pd.Series, label: str) -> Chart | None:
     return Chart(title, [Series("bars", bins.edges, bins.density)], label, "Density", caption)
 
 
-def _with_intervals(rows: Sequence[Row]) -> list[Array]:
-    return [np.array([row.get(name) for row in rows], dtype=float) for name in ("estimate", "ci_low", "ci_high")]
+def _with_intervals(rows: Sequence[Row]) -> tuple[Array, Array, Array]:
+    values = np.array([[row.get(name) for name in ("estimate", "ci_low", "ci_high")] for row in rows], dtype=float)
+    return values[:, 0], values[:, 1], values[:, 2]
 
 
 def _has_range(series: Series, text: str) -> str:

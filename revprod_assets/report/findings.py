@@ -50,7 +50,9 @@ def headlines(results: Results) -> Iterator[Headline]:
             continue
         form = "z.1f" if unit else "z.2f"
         low, high = (format(row["estimate"], form).replace("-", "−") + unit for row in (rows[0], rows[-1]))
-        first, last = (f"{labels.shortened(labels.industry(r['industry']), 40)}, {r['year']}" for r in (rows[0], rows[-1]))
+        first, last = (
+            f"{labels.shortened(labels.industry(r['industry']), 40)}, {r['year']}" for r in (rows[0], rows[-1])
+        )
         if len(rows) > 1:
             yield Headline(label, low if low == high else f"{low} to {high}", f"Lowest: {first}. Highest: {last}.")
         else:

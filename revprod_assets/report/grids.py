@@ -70,7 +70,9 @@ class Grids:
         return self._grid("The sample", heads, lines, [note], flagged=False)
 
     def production(self) -> Grid | None:
-        note = "θₘ, θₖ and θₗ are the output elasticities of materials, capital and labor, and ρ the persistence of TFP."
+        note = (
+            "θₘ, θₖ and θₗ are the output elasticities of materials, capital and labor, and ρ the persistence of TFP."
+        )
         return self._estimates("Production and markups", ["n", *_ELASTICITIES, "rho", "mean_markup"], note)
 
     def demand(self) -> Grid | None:

@@ -24,7 +24,18 @@ from revprod_assets.report.results import Cell, Results, read_results
 from revprod_core.errors import InputError, suggestion
 from revprod_core.fit import Fit
 
-__all__ = ["PlotError", "industries", "markups", "read_results", "revenue_fit", "rivals", "robustness", "shock_ranks", "tfp", "trend"]
+__all__ = [
+    "PlotError",
+    "industries",
+    "markups",
+    "read_results",
+    "revenue_fit",
+    "rivals",
+    "robustness",
+    "shock_ranks",
+    "tfp",
+    "trend",
+]
 
 Stored: TypeAlias = str | PathLike[str] | Results
 _NO_DEMAND = "This cell has no demand system, so step 4 fitted nothing. Its reason or its warnings say why."
@@ -96,7 +107,9 @@ def _figure(chart: Chart | None, why_not: str) -> Figure:
 
 def _results(source: Stored, term: str | None = None) -> Results:
     if not isinstance(source, str | PathLike | Results):
-        raise PlotError(f"This plot cannot be drawn from a {type(source).__name__}. Give the folder of a run's results.")
+        raise PlotError(
+            f"This plot cannot be drawn from a {type(source).__name__}. Give the folder of a run's results."
+        )
     results = source if isinstance(source, Results) else read_results(source)
     if not results.latest:
         raise PlotError("The store has no estimates. See why with `revprod run`.")

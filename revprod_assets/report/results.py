@@ -19,7 +19,8 @@ from revprod_core.panel.sample import cell_years
 from revprod_core.spec import Spec
 
 TABLES = {
-    str(table.name): table for table in (*(each for stage in STAGES for each in stage.tables), LINEAGE, RUNS, INPUT_FILES)
+    str(table.name): table
+    for table in (*(each for stage in STAGES for each in stage.tables), LINEAGE, RUNS, INPUT_FILES)
 }
 Row = dict[str, Any]
 

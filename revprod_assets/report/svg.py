@@ -81,7 +81,9 @@ def _bottom_axis(x: _Scale, floor: float, ticks: dict[float, str], label: str) -
 
 def _bars(series: Series, x: _Scale, y: _Scale, color: str) -> Iterator[str]:
     edges = x(series.x)
-    bars = (f"M{a:g} {y.start}V{top:g}H{b:g}V{y.start}" for a, b, top in _finite(edges[:-1], edges[1:], y(series.value)))
+    bars = (
+        f"M{a:g} {y.start}V{top:g}H{b:g}V{y.start}" for a, b, top in _finite(edges[:-1], edges[1:], y(series.value))
+    )
     yield f'<path class="bars" fill="{color}" d="{"".join(bars)}"/>'
 
 
@@ -121,7 +123,7 @@ def _ticks(low: float, high: float, most: int, least_step: float = 0) -> dict[fl
     return {at: format(at, f".{decimals}f" if abs(at) < 1e5 else ".3g").replace("-", "−") for at in values}
 
 
-def _runs(values: Array) -> list[Array]:
+def _runs(values: Array) -> list[np.ndarray]:
     """The positions of each stretch without a gap."""
     present = np.flatnonzero(np.isfinite(values))
     return [run for run in np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(run)]

@@ -1,0 +1,132 @@
+"""One export: what goes into it, and in which formats."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from hashlib import sha256
+from pathlib import Path
+
+import pandas as pd
+
+from revprod_assets.errors import ConfigError
+from revprod_assets.export import latex, sheets, stata
+from revprod_assets.export.folder import replacing
+from revprod_assets.export.stata_keys import user_file
+from revprod_assets.report import charts, findings, labels
+from revprod_assets.report.disclosure import AGGREGATE_TABLES
+from revprod_assets.report.file import fingerprint
+from revprod_assets.report.grids import Grids
+from revprod_assets.report.marks import Chart
+from revprod_assets.report.results import TABLES, Cell, Results, read_results
+from revprod_assets.store.database import Store
+from revprod_assets.store.schema import Table
+from revprod_core.errors import suggestion
+
+FORMATS = ("latex", "pdf", "csv", "parquet", "excel", "stata")
+# Large, and either the user's own data or revprod's bookkeeping. Like the fitted functions, they come when named.
+_ON_REQUEST = ("prepared_panel", "cleaned_panel", "lineage")
+
+
+def export(
+    store: Store,
+    to: Path,
+    formats: Sequence[str] = FORMATS,
+    tables: Sequence[str] = (),
+    years: Sequence[int] = (),
+    aggregates_only: bool = False,
+) -> list[str]:
+    """Write the export, and return what the user should know of it. The caller holds the run lock."""
+    _require_among(formats, FORMATS, "format")
+    _require_among(tables, list(TABLES), "table")
+    if aggregates_only:
+        _require_among(tables, AGGREGATE_TABLES, "table of aggregates")
+    results = read_results(store.folder, screen=aggregates_only)
+    _require_among(years, sorted({cell.year for cell in results.cells}), "year with cells")
+    cells = [cell for cell in results.cells if not years or cell.year in years]
+    detailed = cells if years else list(results.latest.values())
+
+    notes = list(_state(results))
+    with replacing(to, {"results": fingerprint(store), "aggregates_only": aggregates_only}) as draft:
+        figures = _figures(results, detailed) if "pdf" in formats else {}
+        if figures:
+            _write_figures(figures, draft / "figures")
+        if "latex" in formats:
+            lead = ("industry", "year")
+            grids = Grids(results, cells, lead).of_years() | Grids(results, detailed, lead).of_cells()
+            warnings = [notice for cell in cells for notice in findings.notices(results, cell)]
+            latex.write(grids, figures, warnings, notes, draft)
+
+        data = _data(store, results, tables, aggregates_only) if {*formats} - {"latex", "pdf"} else []
+        if "csv" in formats:
+            notes += sheets.write_csv(data, draft / "csv")
+        if "parquet" in formats:
+            sheets.write_parquet(data, draft / "parquet")
+        if "excel" in formats:
+            notes += sheets.write_excel(data, draft / "results.xlsx")
+        if "stata" in formats:
+            has_firms = any("firm" in rows for _, rows in data)
+            notes += stata.write(data, user_file(results) if has_firms else None, draft / "stata")
+    return notes
+
+
+def _require_among(chosen: Sequence, known: Sequence, what: str) -> None:
+    names = list(map(str, known))
+    for one in chosen:
+        if one not in known:
+            raise ConfigError(
+                f"There is no {what} {one!r}.{suggestion(str(one), names)} Choose among {', '.join(names)}."
+            )
+
+
+def _state(results: Results) -> Iterator[str]:
+    count = Counter(cell.status for cell in results.cells)
+    if count["unfinished"] or not count:
+        yield "The study is unfinished, so results are missing. `revprod run` goes on from what is saved."
+    if count["failed"]:
+        yield f"{labels.counted(count['failed'], 'cell')} failed. The table cells says why."
+
+
+def _data(store: Store, results: Results, named: Sequence[str], safe: bool) -> list[tuple[Table, pd.DataFrame]]:
+    """The tables asked for; by default, each that has rows and holds results."""
+    usual = [name for name, table in TABLES.items() if name not in _ON_REQUEST and "fitted" not in table.columns]
+    if safe:
+        frames = {name: results.tables[name] for name in named or AGGREGATE_TABLES}
+    else:
+        with store.reading() as session:
+            present = session.table_names()
+            frames = {name: session.read(TABLES[name]) for name in named or usual if name in present}
+    return [
+        (TABLES[name], rows.astype({column: TABLES[name].columns[column].dtype.type for column in rows}))
+        for name, rows in frames.items()
+        if named or len(rows)
+    ]
+
+
+def _figures(results: Results, cells: Sequence[Cell]) -> dict[str, tuple[str, Chart]]:
+    """By the name of its file: each chart, with the place that it is of."""
+    found = {name: ("", chart) for name, chart in charts.of_study(results).items()}
+    for industry, stem in _stems(list(results.industries)).items():
+        place = labels.industry(industry)
+        found |= {f"{name}-{stem}": (place, chart) for name, chart in charts.of_industry(results, industry).items()}
+        for cell in (cell for cell in cells if cell.industry == industry):
+            for name, chart in charts.of_cell(results, cell).items():
+                found[f"{name}-{stem}-{cell.year}"] = f"{place}, {cell.year}", chart
+    return found
+
+
+def _stems(names: list[str]) -> dict[str, str]:
+    """Parts of file names that are safe on every system and in LaTeX, and differ even where case does not count."""
+    plain = {name: re.sub("[^A-Za-z0-9]+", "_", name).strip("_")[:40] for name in names}
+    taken = Counter(stem.lower() for stem in plain.values())
+    return {
+        name: stem if stem and taken[stem.lower()] == 1 else f"{stem}_{sha256(name.encode()).hexdigest()[:8]}"
+        for name, stem in plain.items()
+    }
+
+
+def _write_figures(figures: dict[str, tuple[str, Chart]], folder: Path) -> None:
+    from revprod_assets.report.figure import draw, pdf
+
+    folder.mkdir()
+    for name, (_, chart) in figures.items():
+        (folder / f"{name}.pdf").write_bytes(pdf(draw(chart, titled=False)))

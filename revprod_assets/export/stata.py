@@ -1,0 +1,102 @@
+"""Labelled Stata files. Those with a row for each firm merge on the user's own variables."""
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pandas.errors import InvalidColumnName
+
+from revprod_assets.export.sheets import Data
+from revprod_assets.export.stata_keys import UserFile
+from revprod_assets.store.schema import Table
+
+_PREFIX = "revprod_"
+_LABEL_LETTERS, _NAME_LETTERS = 80, 32
+# Whole numbers that a double holds exactly, written as Stata would write them.
+_NUMERIC_ID = r"0|-?[1-9]\d{0,14}"
+
+
+def write(data: Data, user: UserFile | None, folder: Path) -> list[str]:
+    folder.mkdir()
+    ids = [rows["firm"].drop_duplicates() for _, rows in data if "firm" in rows]
+    notes = _settle_ids(pd.concat(ids).drop_duplicates(), user) if user else []
+    for table, rows in data:
+        labels = {name: _label(column.description) for name, column in table.columns.items()}
+        names = {name: name for name in rows}
+        if user and "firm" in rows:
+            rows, names = _in_users_terms(rows, user)
+        if infinite := int(np.isinf(rows.select_dtypes("float")).sum().sum()):
+            notes.append(f"In Stata, which has no infinity, {infinite:,} values of {table.name} are missing.")
+        _write_file(table, rows.rename(columns=names), {names[name]: labels[name] for name in rows}, folder)
+        if user and table.name == "firm_estimates":
+            notes.append(_how_to_merge(names, user))
+    return notes
+
+
+def _settle_ids(ids: pd.Series, user: UserFile) -> list[str]:
+    """Where the user's file does not say, ids that are all whole numbers are numbers, as Stata would import them."""
+    if "firm" in user.values and ids.isin(user.values["firm"].index).all():
+        return []
+    numeric = bool(ids.str.fullmatch(_NUMERIC_ID).all())
+    user.values["firm"] = pd.Series((ids.astype("int64") if numeric else ids).to_numpy(), ids)
+    return [
+        f"The ids could not be matched to a Stata file of the panel, so {_name(user.names['firm'])} holds them as "
+        f"revprod read them, as {'numbers' if numeric else 'text'}. Check that your variable is of that kind, "
+        "and not encoded."
+    ]
+
+
+def _in_users_terms(rows: pd.DataFrame, user: UserFile) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The rows with the user's keys, and each column's name in Stata.
+
+    `merge` keeps the user's values where both files have a variable, and stops if their types differ. So ours
+    make way, and the industry always does, as it is text and may have been shortened.
+    """
+    year = "row_year" if "row_year" in rows else "year"
+    own = {"firm": _name(user.names["firm"])}
+    rows = rows.assign(firm=rows["firm"].map(user.values["firm"]))
+    if "year" not in user.unmatched:
+        own[year] = _name(user.names["year"])
+        if "year" in user.values and rows[year].isin(user.values["year"].index).all():
+            rows = rows.assign(**{year: rows[year].map(user.values["year"])})
+    taken = {*user.variables, *own.values(), "industry", "year"}
+    return rows, {name: own.get(name) or (_name(_PREFIX + name) if name in taken else name) for name in rows}
+
+
+def _how_to_merge(names: dict[str, str], user: UserFile) -> str:
+    firm, year = names["firm"], names["year"]
+    first = f"generate {year}, the calendar year of {user.names['year']}, then " if "year" in user.unmatched else ""
+    renamed = ", ".join(new for old, new in names.items() if new == _PREFIX + old)
+    return (
+        f"In Stata, with your panel open, {first}`merge m:1 {firm} {year} using stata/firm_estimates`. "
+        f"To keep apart from your variables, these have a prefix: {renamed}."
+    )
+
+
+def _write_file(table: Table, rows: pd.DataFrame, labels: dict, folder: Path) -> None:
+    texts = {name: rows[name].fillna("").astype(object) for name in rows.select_dtypes(["string", "object"])}
+    rows = rows.assign(**texts).replace([np.inf, -np.inf], np.nan)
+    dates: dict = dict.fromkeys(rows.select_dtypes("datetime"), "tc")
+    with warnings.catch_warnings():
+        # A user's column called `long` or `in` is no name in Stata, and gets an underscore as it would on import.
+        warnings.simplefilter("ignore", InvalidColumnName)
+        rows.to_stata(
+            folder / f"{table.name}.dta",
+            version=118,
+            write_index=False,
+            convert_dates=dates,
+            data_label=_label(table.description),
+            variable_labels=labels,
+        )
+
+
+def _name(column: str) -> str:
+    name = re.sub(r"\W", "", column)
+    return (name if re.match(r"[^\W\d]", name) else f"_{name}")[:_NAME_LETTERS]
+
+
+def _label(description: str | None) -> str:
+    text = (description or "").replace("`", "")
+    return text if len(text) <= _LABEL_LETTERS else text[: _LABEL_LETTERS - 3].rsplit(" ", 1)[0] + "..."
