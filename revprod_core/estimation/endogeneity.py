@@ -92,7 +92,11 @@ class FirstStages:
 
         def strength(stage: _Stage, rho: float) -> float:
             regressors = predicted - rho * lagged
-            own = _squares_left(regressors[:, stage.position], np.delete(regressors, stage.position, axis=1))
+            others = np.delete(regressors, stage.position, axis=1)
+            if stage.position != LABOR:
+                # A shifter's own lag is an instrument too, but a frail one: count only the external ones.
+                others = np.column_stack([others, lagged[:, stage.position]])
+            own = _squares_left(regressors[:, stage.position], others)
             return own / (self.instruments * max(stage.variance, 1e-12))
 
         # η has a variance of 1.

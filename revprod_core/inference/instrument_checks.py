@@ -73,7 +73,7 @@ def step_1_validity(sample: Sample, spec: Spec, demand_shocks: DemandShocks, sho
         "overidentification",
         p_value,
         p_value >= REJECTED,
-        f"The over-identification test of step 1 has a p-value of {p_value:.3f}.",
+        f"The over-identification test of step 1 has a p-value of {p_value:.2g}.",
         "Demand shocks depend on the firm's past, so an instrument is not valid or the revenue function has the wrong "
         'form. Try demand_shifters, a longer instrument_lag or production="translog".',
     )
