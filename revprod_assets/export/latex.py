@@ -25,6 +25,7 @@ _SPECIAL = {
     # After the \\ of the line before, these would be read as its options.
     "[": "{[}",
     "*": "{*}",
+    "\u00a0": "~",
     "−": "$-$",
     "†": r"$^\dagger$",
     "°": r"$^\circ$",
@@ -47,7 +48,6 @@ _PREAMBLE = r"""\documentclass[10pt]{article}
     \DeclareUnicodeCharacter{#2}{{\tiny[#2]}\allowbreak}\fi}
 LETTERS\fi
 \setlength\LTcapwidth{\textwidth}
-\renewcommand\floatpagefraction{0.8}
 \begin{document}
 \section*{Markups, productivity and welfare}
 """
@@ -97,9 +97,9 @@ def _table(name: str, grid: Grid) -> Iterator[str]:
         yield from (rf"{head} \endfirsthead", rf"{head} \endhead", r"\bottomrule \endfoot")
         yield from (*rows, r"\end{longtable}}", notes, r"\bigskip")
     else:
-        yield from (r"\begin{table}[htbp]", r"\centering\small", rf"{caption}\smallskip")
-        yield from (rf"\begin{{tabular}}{{{layout}}}", head, *rows, r"\bottomrule", r"\end{tabular}")
-        yield from (r"\par\smallskip\begin{minipage}{0.85\linewidth}", notes, r"\end{minipage}", r"\end{table}")
+        yield from (r"\begin{table}[!htbp]", r"\centering\small", rf"{caption}\smallskip")
+        yield from (rf"\sbox0{{\begin{{tabular}}{{{layout}}}", head, *rows, r"\bottomrule", r"\end{tabular}}")
+        yield from (r"\begin{minipage}{\wd0}\usebox0\par\medskip", notes, r"\end{minipage}", r"\end{table}")
 
 
 def _head(text: str) -> str:
@@ -139,10 +139,10 @@ def _prose(text: str) -> str:
 
 def _warnings(notices: Sequence[Notice]) -> Iterator[str]:
     if notices:
-        yield r"\clearpage\section*{Warnings}{\small\raggedright"
+        yield r"\clearpage\section*{Warnings}{\small\raggedright\parskip=0.5ex"
         for cell, own in groupby(notices, key=lambda notice: notice.cell):
             status = "" if cell.status == "estimated" else f" ({cell.status})"
-            yield rf"\smallskip\textbf{{{escape(labels.industry(cell.industry))}, {cell.year}{status}.}}"
+            yield rf"\subsubsection*{{{escape(labels.industry(cell.industry))}, {cell.year}{status}}}"
             yield from (rf"{_prose(notice.message)}\par" for notice in own)
         yield "}"
 

@@ -45,13 +45,20 @@ def histogram(values: Array) -> Histogram | None:
     if len(values) < 3 * FEWEST_FIRMS:
         return None
     low, high = np.quantile(values, [0.01, 0.99])
-    grid = round_values(low, high, int(np.clip(np.sqrt(len(values)), 8, 1.5 * _MOST_BINS)))
+    most = int(np.clip(np.sqrt(len(values)), 8, 1.5 * _MOST_BINS))
+    # The outer edges come from a finer grid, which keeps the tails that are left out small.
+    fine = round_values(low, high, 5 * most)
+    fine = fine[(fine > values[FEWEST_FIRMS - 1]) & (fine <= values[-FEWEST_FIRMS])]
+    if len(fine) < 2:
+        return None
+    grid = np.union1d(round_values(fine[0], fine[-1], most), fine[[0, -1]])
     edges, counts = [], [0]
     for edge, under in zip(grid, np.searchsorted(values, grid), strict=True):
-        if min(under - counts[-1], len(values) - under) >= FEWEST_FIRMS:
+        if under - counts[-1] >= FEWEST_FIRMS:
             edges.append(edge)
             counts.append(int(under))
     if len(edges) < 2:
         return None
+    edges[-1], counts[-1] = grid[-1], int(np.searchsorted(values, grid[-1]))
     density = np.diff(counts[1:]) / np.diff(edges) / len(values)
     return Histogram(np.array(edges), density, counts[1], len(values) - counts[-1])

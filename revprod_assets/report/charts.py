@@ -24,7 +24,7 @@ def revenue_fit(firms: pd.DataFrame) -> Chart | None:
 
 def shock_ranks(firms: pd.DataFrame) -> Chart | None:
     axes = {"demand_shock": "Rank in step 1", "shock_rank": "Rank in step 4"}
-    return _agreement("Demand shock, step 1 against step 4", firms, axes)
+    return _agreement("Rank of the demand shock", firms, axes)
 
 
 def markups(firms: pd.DataFrame) -> Chart | None:
@@ -75,19 +75,19 @@ def industries(results: Results, cells: Sequence[Cell], term: str) -> Chart | No
         for cell in cells
     }
     when = f" in {min(years)}" if len(years) == 1 else ""
-    return _side_by_side(f"By industry{when}", rows, term)
+    return _side_by_side(f"{labels.head(term)} by industry{when}", rows, term)
 
 
 def rivals(results: Results, cell: Cell, term: str) -> Chart | None:
     found = results.rows("comparison", cell.industry, cell.year)
     rows = {labels.method(row["method"]): {"estimate": row.get(term)} for row in found}
-    return _side_by_side("By estimator", rows | _own(results, cell, term, labels.method("revprod")), term)
+    return _side_by_side(f"{labels.head(term)} by estimator", rows | _own(results, cell, term, labels.method("revprod")), term)
 
 
 def robustness(results: Results, cell: Cell, term: str) -> Chart | None:
     rows = {row["variant"]: {"estimate": row.get(term)} for row in results.rows("robustness", cell.industry, cell.year)}
-    own = _own(results, cell, term, "As configured")
-    return _side_by_side("By setting", own | rows, term, rule=own.get("As configured", {}).get("estimate"))
+    own = _own(results, cell, term, labels.OWN)
+    return _side_by_side(f"{labels.head(term)} by setting", own | rows, term, own.get(labels.OWN, {}).get("estimate"))
 
 
 def _own(results: Results, cell: Cell, term: str, label: str) -> dict[str, Row]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from revprod_assets.report import labels
 from revprod_assets.report.results import Cell, Results
-from revprod_core.inference.diagnostics import CHECKS
+from revprod_assets.study import FIRST_SCENARIO
 
 # By the kind of a notice about a whole cell: how grave it is, and what is said of all such cells.
 _OUTCOMES = {
@@ -15,12 +15,30 @@ _OUTCOMES = {
     "skipped": ("note", "Skipped"),
     "estimated": ("warning", "Estimated in part"),
 }
+# What it means that a check is not met.
+_FAILED_CHECKS = {
+    "sample_size": "The sample is small",
+    "instrument_strength": "The instrument is weak",
+    "step_1_converged": "Step 1 did not converge",
+    "step_1_lag_converged": "Step 1 did not converge for the year before",
+    "shock_uniformity": "Demand shocks are not uniform",
+    "firms_at_edges": "Many firms are at the edges of step 1",
+    "shock_persistence": "Demand shocks persist",
+    "step_2_converged": "Step 2 did not converge",
+    "rho_in_range": "The persistence of TFP is outside 0 to 1",
+    "elasticities_in_range": "An elasticity is outside 0 to 1",
+    "markups_below_one": "Many markups are below 1",
+    "mean_markup_in_range": "The mean markup is hard to believe",
+    "beta_interior": "β is at a bound",
+    "failed_draws": "Some bootstrap draws failed",
+    "unconverged_draws": "Many bootstrap draws did not converge",
+}
 _UNFINISHED = "No run has got to the end of this cell. `revprod run` goes on from what is saved."
 _SCENARIO_TROUBLES = {
-    "failed_draws": "bootstrap draws have no equilibrium, or failed earlier",
-    "n_unmatched_ids": "ids match no firm in the market",
-    "n_shocks_clipped": "firms had their demand shock stopped at the lowest or highest in the market",
-    "n_outside_data": "firms move along their demand curve beyond all observed outputs",
+    "failed_draws": "bootstrap draws without an equilibrium, or that failed earlier",
+    "n_unmatched_ids": "ids that match no firm in the market",
+    "n_shocks_clipped": "firms whose demand shock was stopped at the lowest or highest in the market",
+    "n_outside_data": "firms that move along their demand curve beyond all observed outputs",
 }
 
 
@@ -42,7 +60,7 @@ def headlines(results: Results) -> Iterator[Headline]:
     for term, label, unit in (
         ("mean_markup", "Mean markup", ""),
         ("theta_m", "Elasticity of materials", ""),
-        ("overall", "Welfare cost of market power, as a share of revenue", "%"),
+        ("overall", "Cost of market power, as a share of revenue", "%"),
     ):
         rows = [results.estimates(cell)[term] for cell in results.latest.values()]
         rows = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: row["estimate"])
@@ -51,7 +69,7 @@ def headlines(results: Results) -> Iterator[Headline]:
         form = "z.1f" if unit else "z.2f"
         low, high = (format(row["estimate"], form).replace("-", "−") + unit for row in (rows[0], rows[-1]))
         first, last = (
-            f"{labels.shortened(labels.industry(r['industry']), 40)}, {r['year']}" for r in (rows[0], rows[-1])
+            f"{labels.shortened(labels.industry(r['industry']), 40)} in {r['year']}" for r in (rows[0], rows[-1])
         )
         if len(rows) > 1:
             yield Headline(label, low if low == high else f"{low} to {high}", f"Lowest: {first}. Highest: {last}.")
@@ -64,11 +82,13 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
     if cell.status != "estimated" or cell.reason:
         yield Notice(*_OUTCOMES[cell.status], cell, cell.reason or _UNFINISHED)
     for row in results.failed_checks(cell):
-        yield Notice("warning", f"Check not met: {CHECKS.get(row['name'], row['name'])}", cell, row["message"])
+        yield Notice("warning", _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met"), cell, row["message"])
     for row in results.rows("welfare_tables", cell.industry, cell.year):
-        if troubles := [f"{row[name]:,.0f} {what}" for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
+        if troubles := [f"{what}: {row[name]:,.0f}" for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
             name = labels.scenario(row["scenario"])
-            yield Notice("warning", f"Scenario: {name}", cell, f"{name}: {'; '.join(troubles)}.")
+            # Marginal-cost pricing nearly always takes some firms beyond the data, and its draws have a check.
+            level = "note" if row["scenario"] == FIRST_SCENARIO else "warning"
+            yield Notice(level, f"Limits of a scenario: {name}", cell, f"In “{name}”, {'; '.join(troubles)}.")
 
 
 def by_cause(results: Results) -> list[list[Notice]]:

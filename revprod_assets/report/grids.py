@@ -64,7 +64,7 @@ class Grids:
             values = [first["rows"], *counts.values(), kept["rows"], firms["rows"]]
             lines.append(Line(cell, [], [Entry(f"{value:,}") for value in values]))
         marks = [f"({chr(ord('a') + position)})" for position in range(len(causes))]
-        listed = "; ".join(f"{mark} {cause}" for mark, cause in zip(marks, causes, strict=True))
+        listed = "; ".join(f"{mark}\u00a0{cause}" for mark, cause in zip(marks, causes, strict=True))
         note = "A cell reads its year and those just before it." + (f" Rows dropped: {listed}." if causes else "")
         heads = ["Rows in the window", *marks, "Rows kept", "Firms, n"]
         return self._grid("The sample", heads, lines, [note], flagged=False)
@@ -112,7 +112,7 @@ class Grids:
         for cell in self.cells:
             if varied := self._rows("robustness", cell):
                 own = {term: row["estimate"] for term, row in self.results.estimates(cell).items()}
-                rows += [(cell, "As configured", own), *((cell, row["variant"], row) for row in varied)]
+                rows += [(cell, labels.OWN, own), *((cell, row["variant"], row) for row in varied)]
         notes = ["Each line changes one setting.", *self._remarks(rows, "reason")]
         return self._wide("Robustness", "Setting", rows, ["n", *_ELASTICITIES, "mean_markup", "beta", "overall"], notes)
 
@@ -145,7 +145,7 @@ class Grids:
             return None
         doubtful = {line.cell for line in lines if flagged and self.lead and self._is_doubtful(line.cell)}
         lines = [line._replace(labels=self._lead(line.cell, line.cell in doubtful) + line.labels) for line in lines]
-        notes = notes + [f"{_FLAG} The cell has warnings."] * bool(doubtful)
+        notes = [notes[0] + f" {_FLAG}\u00a0The cell has warnings." * bool(doubtful), *notes[1:]]
         return Grid(title, [*map(str.capitalize, self.lead), *heads], lines, notes)
 
     def _is_doubtful(self, cell: Cell) -> bool:

@@ -33,7 +33,7 @@ _METHODS = {
     "acf": "ACF, free returns",
     "gnr": "GNR",
 }
-MISSING = "n/a"
+MISSING, OWN = "n/a", "As configured"
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
@@ -71,7 +71,8 @@ def changes(settings: Mapping[str, Any]) -> str:
 def number(value: float | None, term: str = "") -> str:
     if value is None:
         return MISSING
-    form = ",.0f" if term in COUNTS else ".3g" if abs(value) >= 1e5 else "z.2f" if term in SCENARIO_TERMS else "z.3f"
+    decimals = 0 if term in COUNTS or abs(value) >= 1000 else 2 if term in SCENARIO_TERMS else 3
+    form = f"z,.{decimals}f" if abs(value) < 1e8 else ".2g"
     return format(value, form).replace("-", "−")
 
 

@@ -32,7 +32,8 @@ def render(results: Results, fingerprint: str) -> str:
         finalize=lambda value: value if isinstance(value, Markup) else labels.one_line(value),
     )
     # An industry is linked to by its position, so that its name reaches no attribute.
-    anchors = {industry: f"industry-{position}" for position, industry in enumerate(results.industries, start=1)}
+    order = sorted(results.industries, key=lambda industry: industry not in results.latest)
+    anchors = {industry: f"industry-{position}" for position, industry in enumerate(order, start=1)}
     environment.filters |= {"prose": _prose, "svg": svg, "counted": labels.counted, "industry": labels.industry}
     environment.globals |= {"anchors": anchors, "colors": COLORS, "shortened": labels.shortened}
     return environment.get_template("report.html").render(
