@@ -12,10 +12,10 @@ from revprod_assets.errors import ConfigError
 from revprod_assets.export import latex, sheets, stata
 from revprod_assets.export.folder import replacing
 from revprod_assets.export.stata_keys import user_file
-from revprod_assets.report import charts, findings, labels
+from revprod_assets.report import charts, findings, grids, labels
 from revprod_assets.report.disclosure import AGGREGATE_TABLES
 from revprod_assets.report.file import fingerprint
-from revprod_assets.report.grids import Grids
+from revprod_assets.report.grid import Scope
 from revprod_assets.report.marks import Chart
 from revprod_assets.report.results import TABLES, Cell, Results, read_results
 from revprod_assets.store.database import Store
@@ -24,7 +24,7 @@ from revprod_core.errors import suggestion
 
 FORMATS = ("latex", "pdf", "csv", "parquet", "excel", "stata")
 # Large, and either the user's own data or revprod's bookkeeping. Like the fitted functions, they come when named.
-_ON_REQUEST = ("prepared_panel", "cleaned_panel", "lineage")
+_ON_REQUEST = ("prepared_panel", "price_index", "cleaned_panel", "lineage")
 
 
 def export(
@@ -51,10 +51,9 @@ def export(
         if figures:
             _write_figures(figures, draft / "figures")
         if "latex" in formats:
-            lead = ("industry", "year")
-            grids = Grids(results, cells, lead).of_years() | Grids(results, detailed, lead).of_cells()
-            warnings = [notice for cell in cells for notice in findings.notices(results, cell)]
-            latex.write(grids, figures, warnings, notes, draft)
+            wide, narrow = (Scope(results, each, ("industry", "year")) for each in (cells, detailed))
+            set_out = grids.of_years(wide) | grids.across_years(wide) | grids.of_cells(narrow)
+            latex.write(set_out, figures, list(findings.of_cells(results, cells)), notes, draft)
 
         data = _data(store, results, tables, aggregates_only) if {*formats} - {"latex", "pdf"} else []
         if "csv" in formats:
@@ -80,7 +79,7 @@ def _require_among(chosen: Sequence, known: Sequence, what: str) -> None:
 
 def _state(results: Results) -> Iterator[str]:
     count = Counter(cell.status for cell in results.cells)
-    if count["unfinished"] or not count:
+    if results.is_unfinished:
         yield "The study is unfinished, so results are missing. `revprod run` goes on from what is saved."
     if count["failed"]:
         yield f"{labels.counted(count['failed'], 'cell')} failed. The table cells says why."
@@ -93,8 +92,7 @@ def _data(store: Store, results: Results, named: Sequence[str], safe: bool) -> l
         frames = {name: results.tables[name] for name in named or AGGREGATE_TABLES}
     else:
         with store.reading() as session:
-            present = session.table_names()
-            frames = {name: session.read(TABLES[name]) for name in named or usual if name in present}
+            frames = {name: session.read(TABLES[name]) for name in named or usual}
     return [
         (TABLES[name], rows.astype({column: TABLES[name].columns[column].dtype.type for column in rows}))
         for name, rows in frames.items()
@@ -109,7 +107,7 @@ def _figures(results: Results, cells: Sequence[Cell]) -> dict[str, tuple[str, Ch
         place = labels.industry(industry)
         found |= {f"{name}-{stem}": (place, chart) for name, chart in charts.of_industry(results, industry).items()}
         for cell in (cell for cell in cells if cell.industry == industry):
-            for name, chart in charts.of_cell(results, cell).items():
+            for name, chart in (charts.of_firms(results.firms_of(cell)) | charts.of_cell(results, cell)).items():
                 found[f"{name}-{stem}-{cell.year}"] = f"{place}, {cell.year}", chart
     return found
 

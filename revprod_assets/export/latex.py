@@ -9,7 +9,7 @@ from pathlib import Path
 
 from revprod_assets.report import labels
 from revprod_assets.report.findings import Notice
-from revprod_assets.report.grids import Grid
+from revprod_assets.report.grid import Grid, Line
 from revprod_assets.report.marks import Chart
 
 _SPECIAL = {
@@ -110,12 +110,13 @@ def _head(text: str) -> str:
 
 def _rows(grid: Grid) -> Iterator[str]:
     """As in the paper, standard errors stand in a row of their own. A cell is named in its first row only."""
-    before = None
+    before: Line | None = None
     for line in grid.lines:
-        names = ["", "", *line.labels[2:]] if before and before.cell == line.cell else line.labels
+        same = before and before.cell == line.cell
+        names = [""] * grid.lead + line.labels[grid.lead :] if same else line.labels
         has_errors = any(entry.error for entry in line.entries)
-        several = len(line.labels) > 2
-        apart = before and (before.cell != line.cell if several else has_errors or before.cell[0] != line.cell[0])
+        one_line_each = len(line.labels) == grid.lead
+        apart = before and not same and (has_errors or not one_line_each or before.cell.industry != line.cell.industry)
         space = r"\addlinespace " if apart else ""
         yield space + _row([*names, *(entry.value for entry in line.entries)]) + "*" * has_errors
         if has_errors:
@@ -140,10 +141,9 @@ def _prose(text: str) -> str:
 def _warnings(notices: Sequence[Notice]) -> Iterator[str]:
     if notices:
         yield r"\clearpage\section*{Warnings}{\small\raggedright\parskip=0.5ex"
-        for cell, own in groupby(notices, key=lambda notice: notice.cell):
-            status = "" if cell.status == "estimated" else f" ({cell.status})"
-            yield rf"\subsubsection*{{{escape(labels.industry(cell.industry))}, {cell.year}{status}}}"
-            yield from (rf"{_prose(notice.message)}\par" for notice in own)
+        for (industry, year), own in groupby(notices, key=lambda notice: (notice.industry, notice.year)):
+            yield rf"\subsubsection*{{{escape(labels.industry(industry))}, {'across years' if year is None else year}}}"
+            yield from (rf"\textbf{{{escape(each.cause)}.}} {_prose(each.message)}\par" for each in own)
         yield "}"
 
 

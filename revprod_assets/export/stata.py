@@ -29,10 +29,19 @@ def write(data: Data, user: UserFile | None, folder: Path) -> list[str]:
             rows, names = _in_users_terms(rows, user)
         if infinite := int(np.isinf(rows.select_dtypes("float")).sum().sum()):
             notes.append(f"In Stata, which has no infinity, {infinite:,} values of {table.name} are missing.")
-        _write_file(table, rows.rename(columns=names), {names[name]: labels[name] for name in rows}, folder)
+        for stem, part in _files(str(table.name), rows):
+            described = {names[name]: labels[name] for name in rows}
+            _write_file(table, part.rename(columns=names), described, folder / f"{stem}.dta")
         if user and table.name == "firm_estimates":
             notes.append(_how_to_merge(names, user))
     return notes
+
+
+def _files(name: str, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Firms get a file for each method, as a merge wants one row for each firm and year."""
+    if "firm" in rows and "method" in rows:
+        return [(f"{name}_{method}", part) for method, part in rows.groupby("method")]
+    return [(name, rows)]
 
 
 def _settle_ids(ids: pd.Series, user: UserFile) -> list[str]:
@@ -75,7 +84,7 @@ def _how_to_merge(names: dict[str, str], user: UserFile) -> str:
     )
 
 
-def _write_file(table: Table, rows: pd.DataFrame, labels: dict, folder: Path) -> None:
+def _write_file(table: Table, rows: pd.DataFrame, labels: dict, path: Path) -> None:
     texts = {name: rows[name].fillna("").astype(object) for name in rows.select_dtypes(["string", "object"])}
     rows = rows.assign(**texts).replace([np.inf, -np.inf], np.nan)
     dates: dict = dict.fromkeys(rows.select_dtypes("datetime"), "tc")
@@ -83,7 +92,7 @@ def _write_file(table: Table, rows: pd.DataFrame, labels: dict, folder: Path) ->
         # A user's column called `long` or `in` is no name in Stata, and gets an underscore as it would on import.
         warnings.simplefilter("ignore", InvalidColumnName)
         rows.to_stata(
-            folder / f"{table.name}.dta",
+            path,
             version=118,
             write_index=False,
             convert_dates=dates,

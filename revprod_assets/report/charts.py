@@ -10,11 +10,12 @@ from revprod_assets.report.bins import binned_means, histogram
 from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.marks import Chart, Series
 from revprod_assets.report.results import Cell, Results, Row
+from revprod_assets.store.tables.years import METHODS, YEARLY
 from revprod_core.numerics.arrays import Array
 
 # With more, a table is easier to read than a chart with a line for each.
 _MOST_INDUSTRIES = 40
-_TREND_TERMS = ("mean_markup", "theta_m", "overall")
+_TREND_TERMS = ("mean_markup", "markup_by_sales", "tfp_by_sales", "theta_m", "overall")
 
 
 def revenue_fit(firms: pd.DataFrame) -> Chart | None:
@@ -40,13 +41,14 @@ def of_firms(firms: pd.DataFrame) -> dict[str, Chart]:
 
 
 def of_cell(results: Results, cell: Cell) -> dict[str, Chart]:
-    """The charts of a cell's firms, then those that go with its tables."""
+    """The charts that go with a cell's tables."""
     beside = {make.__name__: make(results, cell, "mean_markup") for make in (rivals, robustness)}
-    return of_firms(results.firms_of(cell)) | _drawn(beside)
+    return _drawn({"beta_profile": beta_profile(results, cell), **beside})
 
 
 def of_industry(results: Results, industry: str) -> dict[str, Chart]:
-    return _drawn({f"trend_{term}": trend(results, industry, term) for term in _TREND_TERMS})
+    trends = {f"trend_{term}": trend(results, industry, term) for term in _TREND_TERMS}
+    return _drawn(trends | {"percentiles": percentiles(results, industry)})
 
 
 def of_study(results: Results) -> dict[str, Chart]:
@@ -55,17 +57,45 @@ def of_study(results: Results) -> dict[str, Chart]:
 
 
 def terms(results: Results) -> list[str]:
-    return list(results.tables["estimates"]["term"].unique())
+    return list(dict.fromkeys([*results.tables["estimates"]["term"], *results.tables["year_estimates"]["term"]]))
 
 
 def trend(results: Results, industry: str, term: str) -> Chart | None:
-    by_year = {row["year"]: row for row in results.rows("estimates", industry) if row["term"] == term}
-    if sum(row["estimate"] is not None for row in by_year.values()) < 2:
+    """From the estimates that link the years; without them, from each year's own."""
+    linked = [row for row in results.rows("year_estimates", industry) if row["term"] == term]
+    lines = {method: [row for row in linked if row["method"] == method] for method in METHODS}
+    own = {YEARLY: [row for row in results.rows("estimates", industry) if row["term"] == term]}
+    return over_years(labels.axis(term), lines if linked else own)
+
+
+def percentiles(results: Results, industry: str) -> Chart | None:
+    rows = [row for row in results.rows("year_estimates", industry) if row["method"] == YEARLY]
+    lines = {f"{part}th": [row for row in rows if row["term"] == f"markup_p{part}"] for part in (90, 50, 10)}
+    return over_years("Percentiles of markups, yearly", lines)
+
+
+def over_years(title: str, lines: Mapping[str, Sequence[Row]]) -> Chart | None:
+    """A line for each label, from its rows by year."""
+    series = []
+    for label, rows in lines.items():
+        by_year = {row["year"]: row for row in rows if pd.notna(row["estimate"])}
+        if len(by_year) > 1:
+            years = np.arange(min(by_year), max(by_year) + 1)
+            values, low, high = _with_intervals([by_year.get(year, {}) for year in years])
+            series.append(Series("line", years, values, low, high, label))
+    if not series:
         return None
-    years = np.arange(min(by_year), max(by_year) + 1)
-    line = Series("line", years, *_with_intervals([by_year.get(year, {}) for year in years]))
-    caption = "Each year is estimated by itself." + _has_range(line, " The band is its 95% interval.")
-    return Chart(labels.axis(term), [line], "Year", "", caption, whole_x=True)
+    return Chart(title, series, "Year", "", _has_range(series[0], "A band is a 95% interval."), whole_x=True)
+
+
+def beta_profile(results: Results, cell: Cell) -> Chart | None:
+    rows = results.rows("beta_profile", cell.industry, cell.year)
+    beta, objective = (np.array([row[name] for row in rows], dtype=float) for name in ("beta", "objective"))
+    if np.isfinite(objective).sum() < 2:
+        return None
+    curve = Series("curve", beta, np.where(np.isfinite(objective), objective, np.nan))
+    caption = "The estimate is its lowest point. Where it is flat, the data say little of β."
+    return Chart("Step 4's objective along β", [curve], "β", "Objective", caption)
 
 
 def industries(results: Results, cells: Sequence[Cell], term: str) -> Chart | None:
@@ -81,7 +111,9 @@ def industries(results: Results, cells: Sequence[Cell], term: str) -> Chart | No
 def rivals(results: Results, cell: Cell, term: str) -> Chart | None:
     found = results.rows("comparison", cell.industry, cell.year)
     rows = {labels.method(row["method"]): {"estimate": row.get(term)} for row in found}
-    return _side_by_side(f"{labels.head(term)} by estimator", rows | _own(results, cell, term, labels.method("revprod")), term)
+    return _side_by_side(
+        f"{labels.head(term)} by estimator", rows | _own(results, cell, term, labels.method("revprod")), term
+    )
 
 
 def robustness(results: Results, cell: Cell, term: str) -> Chart | None:

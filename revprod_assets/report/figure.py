@@ -17,6 +17,7 @@ from revprod_assets.report.labels import one_line, shortened
 from revprod_assets.report.marks import COLORS, GRID, INK, RED, Chart, Series
 
 _FONT = "DejaVu Sans"
+_STROKES = {"line": "o-", "curve": "-", "dots": "o"}
 
 
 class NotebookFigure(Figure):
@@ -82,7 +83,7 @@ def _series(axes: Axes, series: Series, color: str) -> None:
         banded = np.pad(np.isfinite(series.low) & (series.kind == "line"), 1)
         alone = ~(banded[:-2] | banded[2:])
         axes.vlines(series.x[alone], series.low[alone], series.high[alone], color=color, alpha=0.5)
-    axes.plot(series.x, series.value, "o-" if series.kind == "line" else "o", color=color, ms=4, label=series.label)
+    axes.plot(series.x, series.value, _STROKES[series.kind], color=color, ms=4, label=series.label)
 
 
 def _across(axes: Axes, chart: Chart) -> None:

@@ -1,7 +1,8 @@
 """What the report opens with: the findings in a few sentences, and every warning, gathered by its cause."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from revprod_assets.report import labels
@@ -15,6 +16,11 @@ _OUTCOMES = {
     "skipped": ("note", "Skipped"),
     "estimated": ("warning", "Estimated in part"),
 }
+_YEAR_TROUBLES = {
+    "failed": ("grave", "Failed across years"),
+    "draws": ("warning", "Some bootstrap draws across years failed or did not converge"),
+    "note": ("note", "Missing across years"),
+}
 # What it means that a check is not met.
 _FAILED_CHECKS = {
     "sample_size": "The sample is small",
@@ -24,16 +30,21 @@ _FAILED_CHECKS = {
     "shock_uniformity": "Demand shocks are not uniform",
     "firms_at_edges": "Many firms are at the edges of step 1",
     "shock_persistence": "Demand shocks persist",
+    "overidentification": "The over-identification test rejects step 1",
+    "step_2_instrument_strength": "The instruments of step 2 are weak",
     "step_2_converged": "Step 2 did not converge",
     "rho_in_range": "The persistence of TFP is outside 0 to 1",
     "elasticities_in_range": "An elasticity is outside 0 to 1",
     "markups_below_one": "Many markups are below 1",
     "mean_markup_in_range": "The mean markup is hard to believe",
     "beta_interior": "β is at a bound",
+    "firm_elasticities_in_range": "Many firms have an elasticity outside 0 to 1",
+    "baseline_misfit": "The market solved at the estimates is far from the data",
+    "labor_fixed_in_welfare": "Welfare takes labor as fixed",
     "failed_draws": "Some bootstrap draws failed",
     "unconverged_draws": "Many bootstrap draws did not converge",
 }
-_UNFINISHED = "No run has got to the end of this cell. `revprod run` goes on from what is saved."
+_UNFINISHED = "No run has got to the end of this work. `revprod run` goes on from what is saved."
 _SCENARIO_TROUBLES = {
     "failed_draws": "bootstrap draws without an equilibrium, or that failed earlier",
     "n_unmatched_ids": "ids that match no firm in the market",
@@ -51,7 +62,9 @@ class Headline(NamedTuple):
 class Notice(NamedTuple):
     level: str
     cause: str
-    cell: Cell
+    industry: str
+    # None for the work across years.
+    year: int | None
     message: str
 
 
@@ -79,22 +92,39 @@ def headlines(results: Results) -> Iterator[Headline]:
 
 
 def notices(results: Results, cell: Cell) -> Iterator[Notice]:
+    place = cell.industry, cell.year
     if cell.status != "estimated" or cell.reason:
-        yield Notice(*_OUTCOMES[cell.status], cell, cell.reason or _UNFINISHED)
+        yield Notice(*_OUTCOMES[cell.status], *place, cell.reason or _UNFINISHED)
     for row in results.failed_checks(cell):
-        yield Notice("warning", _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met"), cell, row["message"])
+        yield Notice(
+            "warning", _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met"), *place, row["message"]
+        )
     for row in results.rows("welfare_tables", cell.industry, cell.year):
         if troubles := [f"{what}: {row[name]:,.0f}" for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
             name = labels.scenario(row["scenario"])
             # Marginal-cost pricing nearly always takes some firms beyond the data, and its draws have a check.
             level = "note" if row["scenario"] == FIRST_SCENARIO else "warning"
-            yield Notice(level, f"Limits of a scenario: {name}", cell, f"In “{name}”, {'; '.join(troubles)}.")
+            yield Notice(level, f"Limits of a scenario: {name}", *place, f"In “{name}”, {'; '.join(troubles)}.")
+
+
+def year_notices(results: Results, industry: str) -> Iterator[Notice]:
+    if industry in results.unlinked:
+        yield Notice("grave", "Unfinished across years", industry, None, _UNFINISHED)
+    for row in results.rows("year_troubles", industry):
+        yield Notice(*_YEAR_TROUBLES[row["kind"]], industry, None, row["message"])
+
+
+def of_cells(results: Results, cells: Sequence[Cell]) -> Iterator[Notice]:
+    for industry, own in groupby(cells, key=lambda cell: cell.industry):
+        for cell in own:
+            yield from notices(results, cell)
+        yield from year_notices(results, industry)
 
 
 def by_cause(results: Results) -> list[list[Notice]]:
     """The gravest first, and then the most frequent."""
-    groups = defaultdict(list)
-    for cell in results.cells:
-        for notice in notices(results, cell):
-            groups[notice.cause].append(notice)
-    return sorted(groups.values(), key=lambda group: (["grave", "warning", "note"].index(group[0].level), -len(group)))
+    groups: dict[str, dict[tuple, Notice]] = defaultdict(dict)
+    for notice in of_cells(results, results.cells):
+        groups[notice.cause][notice.industry, notice.year] = notice
+    found = [list(group.values()) for group in groups.values()]
+    return sorted(found, key=lambda group: (["grave", "warning", "note"].index(group[0].level), -len(group)))

@@ -24,6 +24,12 @@ _TERMS = {
     "profit_change": ("Change in profits", "Change in profits, % of revenue"),
     "tax_receipts": ("Tax receipts", "Tax receipts, % of revenue"),
     "overall": ("Overall gain", "Overall gain, % of revenue"),
+    "n_firms": ("Firms", "Firms with usable amounts"),
+    "markup_by_sales": ("Markup by sales", "Markup, weighted by sales"),
+    "markup_by_cost": ("Markup by cost", "Markup, weighted by cost"),
+    "markup_p50": ("Median markup", "Median markup"),
+    "tfp_mean": ("Mean TFP", "Mean log TFP"),
+    "tfp_by_sales": ("TFP by sales", "Log TFP, weighted by sales"),
 }
 _METHODS = {
     "revprod": "revprod",

@@ -8,17 +8,17 @@ import numpy as np
 from revprod_core.numerics.arrays import Array
 
 BLUE, RED, INK, GRID = "#3b6ea5", "#c0392b", "#4a5260", "#e4e7ec"
-COLORS = (BLUE, "#d9822b", "#3a9278", "#8560a8", "#6b7280", "#b5527d")
+COLORS = (BLUE, "#d9822b", "#3a9278")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """Points at `x`, each with a `value` and perhaps a range around it. NaN leaves a gap.
 
-    A `line` has its range as a band, and `dots` have whiskers. `bars` have one more x, their edges.
+    A `line` has a band and `dots` have whiskers; a `curve` has neither. `bars` have one more x, their edges.
     """
 
-    kind: Literal["line", "dots", "bars"]
+    kind: Literal["line", "curve", "dots", "bars"]
     x: Array
     value: Array
     low: Array | None = None

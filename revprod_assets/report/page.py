@@ -10,9 +10,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from revprod_assets.report import charts, findings, labels
+from revprod_assets.report import charts, findings, grids, labels
 from revprod_assets.report.disclosure import FEWEST_FIRMS, WITHHELD
-from revprod_assets.report.grids import Grids
+from revprod_assets.report.grid import Scope
 from revprod_assets.report.marks import COLORS
 from revprod_assets.report.results import Results
 from revprod_assets.report.svg import svg
@@ -46,7 +46,8 @@ def render(results: Results, fingerprint: str) -> str:
         version=__version__,
         charts=charts,
         findings=findings,
-        Grids=Grids,
+        grids=grids,
+        Scope=Scope,
         fewest_firms=FEWEST_FIRMS,
         withheld=WITHHELD,
     )
@@ -71,6 +72,7 @@ def _settings(settings: dict[str, Any]) -> dict[str, list[str]]:
         "Columns": listed({role: name for role, name in panel.get("columns", {}).items() if name}),
         "Reading": listed({name: value for name, value in reading.items() if value}),
         "Run": listed({name: settings[name] for name in ("years", "draws", "seed") if settings.get(name, []) != []}),
+        "Across years": listed(settings.get("trends") or {}),
         "Changed from the defaults": [setting for setting in spec if setting not in defaults],
         "At their defaults": [setting for setting in spec if setting in defaults],
     }

@@ -1,8 +1,9 @@
 """The report's plots, each as a matplotlib figure.
 
 A `source` is a folder of results, or what `read_results` made of one, which saves reading it for each plot.
-The plots of a cell's firms also take a `Fit`. `industry` can be left out when there is one, and `year` is by
-default the industry's last with estimates. Firms are shown in bins of at least 10.
+The plots of a cell's firms also take a `Fit`, and `trend` what `estimate_years` or `bootstrap_years` returns.
+`industry` can be left out when there is one, and `year` is by default the industry's last with estimates.
+Firms are shown in bins of at least 10.
 
 >>> import revprod_core as rp
 >>> figure = markups(rp.estimate(rp.simulate(firms=600, years=5, seed=0)))
@@ -16,18 +17,22 @@ from typing import TypeAlias
 import pandas as pd
 from matplotlib.figure import Figure
 
-from revprod_assets.report import charts
+from revprod_assets.report import charts, labels
 from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.figure import draw
 from revprod_assets.report.marks import Chart
 from revprod_assets.report.results import Cell, Results, read_results
 from revprod_core.errors import InputError, suggestion
 from revprod_core.fit import Fit
+from revprod_core.years.bootstrap import YearsBootstrap
+from revprod_core.years.fit import YearsFit
 
 __all__ = [
     "PlotError",
+    "beta_profile",
     "industries",
     "markups",
+    "percentiles",
     "read_results",
     "revenue_fit",
     "rivals",
@@ -66,11 +71,32 @@ def tfp(source: Fit | Stored, industry: str | int | None = None, year: int | Non
     return _figure(charts.tfp(_firms(source, industry, year)), _NO_SPREAD)
 
 
-def trend(source: Stored, industry: str | int | None = None, *, term: str = "mean_markup") -> Figure:
-    """A term over the years of an industry, with its 95% band."""
-    results = _results(source, term)
-    chart = charts.trend(results, _cell(results, industry, None).industry, term)
-    return _figure(chart, f"A trend needs {term} in two years or more. Run more years.")
+def trend(
+    source: YearsFit | YearsBootstrap | Stored, industry: str | int | None = None, *, term: str = "mean_markup"
+) -> Figure:
+    """A term of `estimates` or `year_estimates` over the years, with its 95% band."""
+    if isinstance(source, YearsFit | YearsBootstrap):
+        rows = source.tidy() if isinstance(source, YearsBootstrap) else _long(source.by_year)
+        _require_term(term, list(rows["term"].unique()))
+        chart = charts.over_years(labels.axis(term), {"": rows[rows["term"] == term].to_dict("records")})
+    else:
+        results = _results(source, term)
+        chart = charts.trend(results, _cell(results, industry, None).industry, term)
+    return _figure(chart, f"A trend needs {term} in two years or more. Run more years; TFP also needs a price index.")
+
+
+def percentiles(source: Stored, industry: str | int | None = None) -> Figure:
+    """The 10th, 50th and 90th percentiles of markups over the years, with their 95% bands."""
+    results = _results(source)
+    chart = charts.percentiles(results, _cell(results, industry, None).industry)
+    return _figure(chart, "This plot needs the estimates across two years or more. Run every year, with `trends` on.")
+
+
+def beta_profile(source: Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
+    """Step 4's objective along β."""
+    results = _results(source)
+    chart = charts.beta_profile(results, _cell(results, industry, year))
+    return _figure(chart, 'This cell has no β. It needs demand = "copath" and enough markups above 1.')
 
 
 def industries(source: Stored, year: int | None = None, *, term: str = "mean_markup") -> Figure:
@@ -113,9 +139,18 @@ def _results(source: Stored, term: str | None = None) -> Results:
     results = source if isinstance(source, Results) else read_results(source)
     if not results.latest:
         raise PlotError("The store has no estimates. See why with `revprod run`.")
-    if term is not None and term not in (known := charts.terms(results)):
-        raise PlotError(f"There is no term {term!r}.{suggestion(term, known)} Choose among {', '.join(known)}.")
+    if term is not None:
+        _require_term(term, charts.terms(results))
     return results
+
+
+def _require_term(term: str, known: list[str]) -> None:
+    if term not in known:
+        raise PlotError(f"There is no term {term!r}.{suggestion(term, known)} Choose among {', '.join(known)}.")
+
+
+def _long(by_year: pd.DataFrame) -> pd.DataFrame:
+    return by_year.rename_axis("year").reset_index().melt("year", var_name="term", value_name="estimate")
 
 
 def _firms(source: Fit | Stored, industry: str | int | None, year: int | None) -> pd.DataFrame:

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from revprod_assets.errors import StoreError
 from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.database import Session, Store
 from revprod_assets.store.tables.provenance import INPUT_FILES, LINEAGE, RUNS
+from revprod_assets.store.tables.years import METHODS
 from revprod_core.panel.sample import cell_years
 from revprod_core.spec import Spec
+from revprod_core.years.bootstrap import draw_warnings
 
 TABLES = {
     str(table.name): table
@@ -30,6 +33,12 @@ _FIRMS = """
 _FILES = """
     SELECT path, sha256, bytes, input_hash FROM input_files
     WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY path"""
+_LINKED = """
+    SELECT industry FROM lineage WHERE asset = 'year_estimates' OR (asset = 'linked_firms' AND status != 'done')
+    GROUP BY ALL HAVING count(*) = ?"""
+_YEAR_FAILURES = """
+    SELECT industry, variant, reason FROM lineage
+    WHERE year IS NULL AND draw IS NULL AND status != 'done' ORDER BY ALL"""
 _WORK = """
     SELECT industry, year, max(computed_at) AS computed_at, arg_max(run_id, computed_at) AS run_id,
         arg_max(input_hash, computed_at) AS input_hash, arg_max(code_version, computed_at) AS code_version
@@ -58,6 +67,8 @@ class Results:
     files: list[Row]
     # By industry and year: when, by which run, from what input and by what code it was last worked on.
     work: dict[tuple[str, int], Row]
+    # The industries whose work across years no run has finished.
+    unlinked: set[str]
     _indexed: dict[str, dict[tuple, list[Row]]] = field(default_factory=dict)
 
     def rows(self, table: str, industry: str | None = None, year: int | None = None) -> list[Row]:
@@ -90,6 +101,10 @@ class Results:
             grouped[cell.industry].append(cell)
         return dict(grouped)
 
+    @property
+    def is_unfinished(self) -> bool:
+        return not self.cells or bool(self.unlinked) or any(cell.status == "unfinished" for cell in self.cells)
+
     @cached_property
     def latest(self) -> dict[str, Cell]:
         """Each industry's last year with estimates."""
@@ -101,10 +116,11 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     store = Store(Path(folder))
     present = store.check()
     with store.reading() as session:
-        tables = {
-            name: session.read(TABLES[name]) if name in present else pd.DataFrame(columns=list(TABLES[name].columns))
-            for name in AGGREGATE_TABLES
-        }
+        if absent := sorted(set(TABLES) - present):
+            raise StoreError(f"{store.path} has no table {absent[0]} yet. Bring it up to date with `revprod run`.")
+        tables = {name: session.read(TABLES[name]) for name in AGGREGATE_TABLES}
+        tables["year_troubles"] = _year_troubles(session, tables["year_links"])
+        linked = session.query(_LINKED, [len(METHODS)])["industry"]
         settings, firms, files = latest_settings(session), session.query(_FIRMS), session.query(_FILES)
         stored = session.query("SELECT DISTINCT variant, settings FROM lineage WHERE asset = 'welfare_tables'")
         work = session.query(_WORK, [[stage.name for stage in STAGES if stage.cut]])
@@ -112,8 +128,13 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     scenarios = {name: json.loads(text) for name, text in sorted(map(tuple, stored.values))}
     tables = screened(tables, settings, scenarios) if screen else tables
     by_cell = {(row["industry"], row["year"]): row for row in work.to_dict("records")}
-    cells = _cells(tables["cells"], {*_asked_for(years, settings), *by_cell})
-    return Results(cells, tables, firms, settings, scenarios, files.to_dict("records"), by_cell)
+    possible = _possible_cells(years, settings)
+    asked = {cell for cell in possible if not settings.get("years") or cell[1] in settings["years"]}
+    cells = _cells(tables["cells"], {*asked, *by_cell})
+    # Work across years is asked for in an industry that has estimates, unless some of its years are left out.
+    to_link = set(tables["production_estimates"]["industry"]) - {industry for industry, _ in possible - asked}
+    unlinked = to_link - set(linked) if settings.get("trends") else set()
+    return Results(cells, tables, firms, settings, scenarios, files.to_dict("records"), by_cell, unlinked)
 
 
 def latest_settings(session: Session) -> dict[str, Any]:
@@ -121,15 +142,26 @@ def latest_settings(session: Session) -> dict[str, Any]:
     return json.loads(next(iter(texts), "{}"))
 
 
-def _asked_for(panel: pd.DataFrame, settings: dict[str, Any]) -> list[tuple[str, int]]:
+def _year_troubles(session: Session, links: pd.DataFrame) -> pd.DataFrame:
+    """What went wrong or is missing in the work across years: a row for each industry and message."""
+    found = [
+        (row.industry, "note", line)
+        for row in links.dropna(subset="notes").itertuples()
+        for line in row.notes.split("\n")
+    ]
+    for industry, method, reason in session.query(_YEAR_FAILURES).values:
+        found.append((industry, "failed", f"The {method} estimate across years failed. {reason}"))
+    draws = session.query("SELECT industry, method, theta_m, converged, reason FROM year_bootstrap_draws ORDER BY ALL")
+    for (industry, _), record in draws.groupby(["industry", "method"]):
+        found += [(industry, "draws", message) for message in draw_warnings(record)]
+    return pd.DataFrame(found, columns=["industry", "kind", "message"], dtype="str").drop_duplicates()
+
+
+def _possible_cells(panel: pd.DataFrame, settings: dict[str, Any]) -> set[tuple[str, int]]:
     known = {each.name for each in fields(Spec)}
     spec = Spec(**{name: value for name, value in settings.get("spec", {}).items() if name in known})
-    return [
-        (str(industry), year)
-        for industry, years in panel.groupby("industry")["year"]
-        for year in cell_years(years, spec)
-        if not settings.get("years") or year in settings["years"]
-    ]
+    by_industry = panel.groupby("industry")["year"]
+    return {(str(industry), year) for industry, years in by_industry for year in cell_years(years, spec)}
 
 
 def _cells(finished: pd.DataFrame, expected: set[tuple[str, int]]) -> list[Cell]:

@@ -90,14 +90,14 @@ def _bars(series: Series, x: _Scale, y: _Scale, color: str) -> Iterator[str]:
 def _points(series: Series, x: _Scale, y: _Scale, color: str) -> Iterator[str]:
     at, value, (low, high) = x(series.x), y(series.value), map(y, _range(series))
     runs = _runs(low + high)
-    if series.kind == "line":
+    if series.kind != "dots":
         bands = (f"M{_pairs(at[run], low[run])} {_pairs(at[run], high[run], -1)}Z" for run in runs if len(run) > 1)
         yield f'<path class="band" fill="{color}" d="{"".join(bands)}"/>'
         yield _path("".join(f"M{_pairs(at[run], value[run])}" for run in _runs(value)), color, "line")
         # A year between two gaps has no neighbor to make a band with.
         runs = [run for run in runs if len(run) == 1]
     yield _path("".join(f"M{at[i]:g} {low[i]:g}V{high[i]:g}" for run in runs for i in run), color, "whisker")
-    yield _dots(at, value, color)
+    yield "" if series.kind == "curve" else _dots(at, value, color)
 
 
 def _values(chart: Chart) -> list[Array]:

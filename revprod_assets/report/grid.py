@@ -1,0 +1,80 @@
+"""A table as rows of plain text, which the page sets as HTML and the export as LaTeX."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from revprod_assets.report import labels
+from revprod_assets.report.results import Cell, Results, Row
+
+_FLAG = "†"
+
+
+class Entry(NamedTuple):
+    value: str
+    error: str = ""
+
+
+class Line(NamedTuple):
+    cell: Cell
+    labels: list[str]
+    entries: list[Entry]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`heads` has those of the labels, then those of the entries. The first `lead` labels name a line's cell."""
+
+    title: str
+    heads: list[str]
+    lines: list[Line]
+    notes: list[str]
+    lead: int
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The cells that a table is of, and the fields of `Cell` that each of its lines starts with."""
+
+    results: Results
+    cells: Sequence[Cell]
+    lead: tuple[str, ...] = ()
+
+    def rows(self, table: str) -> list[tuple[Cell, Row]]:
+        return [(cell, row) for cell in self.cells for row in self.results.rows(table, cell.industry, cell.year)]
+
+    def grid(self, title: str, heads: list[str], lines: list[Line], notes: list[str], flag: bool = True) -> Grid | None:
+        """None if it has no lines. With `flag`, a year that has warnings is marked."""
+        if not lines:
+            return None
+        cells = {line.cell for line in lines} if flag and "year" in self.lead else set()
+        doubtful = {cell for cell in cells if cell.status != "estimated" or self.results.failed_checks(cell)}
+        lines = [line._replace(labels=self._named(line.cell, line.cell in doubtful) + line.labels) for line in lines]
+        notes = [notes[0] + f" {_FLAG}\u00a0The cell has warnings." * bool(doubtful), *notes[1:]]
+        return Grid(title, [*map(str.capitalize, self.lead), *heads], lines, notes, len(self.lead))
+
+    def remarks(self, rows: Iterable[tuple[Cell, str, Row]], column: str) -> list[str]:
+        return [f"{', '.join([*self._named(at), name])}: {row[column]}" for at, name, row in rows if row.get(column)]
+
+    def _named(self, cell: Cell, flag: bool = False) -> list[str]:
+        return [f"{getattr(cell, name)}{_FLAG * (flag and name == 'year')}" for name in self.lead]
+
+
+def entry(value: float | None, error: float | None = None, term: str = "") -> Entry:
+    return Entry(labels.number(value, term), "" if error is None else f"({labels.number(error, term)})")
+
+
+def estimate(row: Row) -> Entry:
+    return entry(row.get("estimate"), row.get("se"), row.get("term", ""))
+
+
+def interval(row: Row) -> Entry:
+    return Entry(labels.interval(row["ci_low"], row["ci_high"], row["term"]))
+
+
+def errors_note(rows: Iterable[Row], error: str = "se") -> str:
+    draws = sorted({row["draws"] for row in rows if row[error] is not None})
+    if not draws:
+        return "There are no standard errors without bootstrap draws."
+    count = str(draws[0]) if len(draws) == 1 else f"{draws[0]} to {draws[-1]}"
+    return f"Standard errors from {count} bootstrap draws are in parentheses."
