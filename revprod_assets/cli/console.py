@@ -1,11 +1,13 @@
 """Printing, in which users' text is never read as markup or as a terminal's control codes."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 
@@ -33,3 +35,21 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]],
     if table.row_count:
         say("", title)
         console().print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A function of a task's name, its parts done and its total. It shows bars, or in a log a line for each task."""
+    screen = console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bars: dict[str, TaskID] = {}
+    with Progress(*columns, console=screen, disable=not screen.is_terminal) as progress:
+
+        def update(name: str, done: int, total: int) -> None:
+            if name not in bars:
+                bars[name] = progress.add_task(name, total=total)
+                if not screen.is_terminal:
+                    screen.print(f"{name}: {total} to compute")
+            progress.update(bars[name], completed=done)
+
+        yield update

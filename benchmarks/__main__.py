@@ -1,0 +1,29 @@
+"""Run the benchmarks, on an otherwise idle machine, and print a Markdown table."""
+
+import argparse
+import os
+import platform
+
+from benchmarks import commands, library
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (library.fit, library.draws, library.firms, commands.census, commands.startup, commands.rerun)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all by default")
+    names = parser.parse_args().names
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| What | Measured | Target |\n|---|---|---|")
+    for name in names or BENCHMARKS:
+        for row in BENCHMARKS[name]():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""The estimator alone."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import revprod_core as rp
+from benchmarks.measure import Row, side_by_side, watched
+
+warnings.simplefilter("ignore", rp.RevprodWarning)
+_PANELS = 5
+
+
+def fit() -> Iterator[Row]:
+    from statspai import ackerberg_caves_frazer
+
+    panels = [rp.simulate(600, 5, seed) for seed in range(_PANELS)]
+    amounts = ["revenue", "materials", "capital", "labor"]
+    in_logs = [np.log(panel[amounts]).join(panel[["firm", "year"]]) for panel in panels]
+    roles = {"output": "revenue", "free": ["materials"], "state": ["capital", "labor"], "proxy": "materials"}
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        ours, theirs = side_by_side(
+            lambda: [rp.estimate(panel).params for panel in panels],
+            lambda: [ackerberg_caves_frazer(panel, **roles, panel_id="firm", time="year") for panel in in_logs],
+            repeats=3,
+        )
+    times = f"{1000 * ours / _PANELS:.0f} ms against {theirs / _PANELS:.2f} s"
+    yield "A fit of 600 firms with welfare, against statspai's ACF", f"{times}: {theirs / ours:.1f} times as fast", "30"
+
+
+def draws() -> Iterator[Row]:
+    panel = rp.simulate(600, 5)
+    one, two = side_by_side(lambda: rp.bootstrap(panel, jobs=1), lambda: rp.bootstrap(panel, jobs=2), repeats=3)
+    yield (
+        "100 draws on two workers, against one",
+        f"{two:.2f} s against {one:.2f} s: {one / two:.2f} times as fast",
+        "1.6",
+    )
+
+
+def firms() -> Iterator[Row]:
+    small, large = (watched(__name__, f"time_fit({count})") for count in (10_000, 100_000))
+    first, second = float(small.printed), float(large.printed)
+    yield "From 10,000 to 100,000 firms", f"{first:.2f} s to {second:.2f} s: {second / first:.1f} times as long", "12"
+    yield "Peak memory at 100,000 firms", f"{large.gigabytes:.2f} GB", "1.5 GB"
+
+
+def time_fit(count: int) -> None:
+    def one(seed: int) -> float:
+        panel = rp.simulate(count, 5, seed)
+        return side_by_side(lambda: rp.estimate(panel), repeats=1)[0]
+
+    print(np.mean([one(seed) for seed in range(_PANELS)]))
