@@ -125,6 +125,27 @@ def simulate(
     write_simulation(file or out or Path("panel.csv"), firms, years, seed, design or [], force)
 
 
+@app.command()
+def montecarlo(
+    replications: Annotated[int, typer.Option(metavar="N", min=1, help="Panels to simulate and estimate.")] = 100,
+    firms: Firms = 600,
+    years: Length = 5,
+    draws: Annotated[int, typer.Option(metavar="N", help="Bootstrap draws for each; 0 skips coverage.")] = 39,
+    seed: SimulationSeed = 0,
+    design: Design = None,
+    spec: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the estimator; trim is 0 here.")
+    ] = None,
+    jobs: Jobs = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write tables and figures.")] = Path("montecarlo"),
+) -> None:
+    """Run the paper's Monte Carlo: bias, sd, RMSE and the coverage of intervals, with its figures."""
+    from revprod_assets.cli.montecarlo import run_montecarlo
+
+    sizes = {"firms": firms, "years": years, "draws": draws, "seed": seed, "jobs": jobs}
+    run_montecarlo(out, replications, design or [], spec or [], **sizes)
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console in a legacy code page shows an escape for θ rather than fail.

@@ -2,18 +2,13 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
-
-from revprod_assets.cli.console import console, say
+from revprod_assets.cli.console import progress_bars, say
 from revprod_assets.cli.results import print_results
 from revprod_assets.config import Recipe
 from revprod_assets.errors import WriteError
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import read_source
-from revprod_assets.pipeline.stage import Stage
 from revprod_assets.report.file import report_path
 from revprod_assets.stages.graph import STAGES
 
@@ -29,7 +24,8 @@ def run_study(recipe: Recipe) -> int:
         del source
         recipe.save(study.out)
         try:
-            with _progress(run):
+            with progress_bars() as update:
+                run.progress = lambda stage, done, total: update(stage.name, done, total)
                 materialize(run)
         except KeyboardInterrupt:
             say("Interrupted. The finished work is saved, and the next run goes on from it.")
@@ -60,22 +56,3 @@ def materialize(run: Run) -> None:
             f"The run history in {run.study.out / 'dagster'} could not be written: {getattr(error, 'orig', error)}. "
             "If the disk is full, free some space. The work saved so far is intact, and the next run goes on from it."
         ) from None
-
-
-@contextmanager
-def _progress(run: Run) -> Iterator[None]:
-    """Bars on a terminal; in a log, a line for each stage that has work."""
-    screen = console(stderr=True)
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    bars: dict[Stage, TaskID] = {}
-    with Progress(*columns, console=screen, disable=not screen.is_terminal) as progress:
-
-        def update(stage: Stage, done: int, total: int) -> None:
-            if stage not in bars:
-                bars[stage] = progress.add_task(stage.name, total=total)
-                if not screen.is_terminal:
-                    screen.print(f"{stage.name}: {total} to compute")
-            progress.update(bars[stage], completed=done)
-
-        run.progress = update
-        yield

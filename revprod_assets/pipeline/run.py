@@ -167,6 +167,9 @@ class Run:
         self._checked.update([stage, *below])
         if not (rows or removed):
             return
+        if entries or removed:
+            # First, so that no kill leaves a report of results that are gone.
+            self.store.report_path.unlink(missing_ok=True)
 
         with self._timed("storing"), self.store.transaction() as session:
             for other, units in removed.items():

@@ -57,7 +57,7 @@ PREPARED_PANEL = Stage(
 )
 
 # Apart from the panel, so that a new index reaches no yearly cell.
-PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group="data", cut=cut_price_index)
+PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group="years", cut=cut_price_index)
 
 CLEANED_PANEL = Stage(
     tables=(panel.CLEANED_PANEL, panel.DROPPED_ROWS, panel.SAMPLE_ACCOUNT),

@@ -103,7 +103,7 @@ FIRM_ESTIMATES = Stage(
 
 ALL_FIRMS = Stage(
     tables=(steps.ALL_FIRMS,),
-    group="production",
+    group="summary",
     compute=all_firms,
     needs=(PRODUCTION_ESTIMATES,),
     reads=(panel.PREPARED_PANEL, *SUPPLY_TABLES),

@@ -83,6 +83,7 @@ class Store:
                 f"Results cannot be kept in {folder}, whose path has a {found[0]!r}. Choose another --out."
             )
         self.folder, self.path = folder, folder / FILE_NAME
+        self.report_path = folder / "report.html"
         # joblib asks for the next task, and so reads, from a thread of its own.
         self._turn = threading.Lock()
 

@@ -2,6 +2,7 @@
 
 Intervals are percentile intervals, which unlike basic or normal ones stay valid at the bound β = 0. Of B draws, the
 quantile p is the (B + 1)·p-th smallest: the usual rule would make a 95% interval from 100 draws a 93% one.
+Under 39 draws, the ends are the lowest and highest draws, which cover less than 95%.
 """
 
 import numpy as np

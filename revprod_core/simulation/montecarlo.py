@@ -105,7 +105,7 @@ def montecarlo(
     firms: int = 600,
     years: int = 5,
     seed: int = 0,
-    draws: int = 50,
+    draws: int = 39,
     design: Design = PAPER_DESIGN,
     spec: Spec = UNTRIMMED,
     jobs: int | None = None,
@@ -113,8 +113,9 @@ def montecarlo(
 ) -> MonteCarlo:
     """Simulate `replications` panels, and estimate the last year of each, with `draws` bootstrap draws.
 
-    `draws=0` skips coverage and the CES test, which take nearly all the time. `progress` is called with the
-    number of replications done. Neither `jobs` nor the number of replications changes a replication's numbers.
+    `draws=0` skips coverage and the CES test, which take nearly all the time; 39 is the fewest that give a 95%
+    interval. `progress` is called with the number of replications done. Neither `jobs` nor the number of
+    replications changes a replication's numbers.
 
     >>> montecarlo(replications=2, draws=0, jobs=1).summary().loc["theta_m", "truth"].item()
     0.4

@@ -5,7 +5,10 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
+from urllib.request import ProxyHandler, Request, build_opener
 
 import duckdb
 import pandas as pd
@@ -101,3 +104,27 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(process, port):
+    """The address of a process that is starting the Dagster UI, once it has loaded the assets."""
+    address, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 300
+    try:
+        while not assets_served(address):
+            assert process.poll() is None and time.monotonic() < deadline, "the UI did not start"
+            time.sleep(0.5)
+        yield address
+    finally:
+        process.terminate()
+        process.communicate(timeout=60)
+
+
+def assets_served(address):
+    query = json.dumps({"query": "{ assetNodes { assetKey { path } } }"}).encode()
+    request = Request(f"{address}/graphql", query, {"Content-Type": "application/json"})
+    try:
+        with build_opener(ProxyHandler({})).open(request, timeout=60) as answer:
+            return {node["assetKey"]["path"][0] for node in json.load(answer)["data"]["assetNodes"]}
+    except OSError:
+        return set()

@@ -184,3 +184,14 @@ def test_a_run_opens_no_connection(folder, tmp_path):
     assert "NETWORK" not in printed
     with dg.DagsterInstance.from_config(str(folder.out / "dagster")) as instance:
         assert not instance.telemetry_enabled
+
+
+def test_montecarlo_prints_and_saves_what_the_library_finds(tmp_path, capsys):
+    flags = ["--replications", 2, "--firms", 200, "--years", 4, "--draws", 2, "--jobs", 1, "--out", tmp_path]
+    assert revprod("montecarlo", *flags, "--design", "beta=.1", "--spec", "control_basis=share") == 0
+    spec = rp.Spec(trim=0, control_basis="share")
+    expected = rp.montecarlo(2, 200, 4, draws=2, design=rp.Design(beta=0.1), spec=spec, jobs=1).summary()
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "parameters.csv", index_col="term"), expected)
+    assert f"{expected.loc['theta_m', 'rmse']:.4f}" in capsys.readouterr().out
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"estimates", "firms", "acf"}
+    assert revprod("montecarlo", *flags, "--design", "betta=0") == 2

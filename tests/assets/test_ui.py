@@ -1,0 +1,74 @@
+"""The real Dagster UI, in Chromium. REVPROD_SCREENSHOTS names a folder in which to keep pictures of it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.assets.studies import ROOT, Folder, assets_served, free_port, revprod, serving, start, two_industries
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
+    from playwright.sync_api import expect
+
+    def picture(name):
+        page.wait_for_timeout(1500)
+        page.screenshot(path=Path(os.environ.get("REVPROD_SCREENSHOTS", tmp_path)) / f"{name}.png")
+
+    def sees(text):
+        expect(page.get_by_text(text).first).to_be_visible(timeout=300_000)
+
+    folder, port, outside = Folder(tmp_path, two_industries(firms=200), "draws = 3\ntrends = true"), free_port(), []
+    assert revprod("run", "--config", folder.config, "--year", 4) == 0
+    page.set_default_timeout(120_000)
+    page.route(lambda url: "//127.0.0.1:" not in url, lambda route: (outside.append(route.request.url), route.abort()))
+    with serving(start("ui", "--config", folder.config, "--port", port, "--no-browser", cwd=ROOT), port) as address:
+        page.goto(f"{address}/asset-groups")
+        page.get_by_role("button", name=re.compile("Materialize all")).click()
+        page.get_by_role("link", name="View", exact=True).wait_for()
+        page.goto(f"{address}/runs")
+        # The command line's run and this one share a history.
+        expect(page.get_by_text("Success", exact=True)).to_have_count(2, timeout=600_000)
+
+        page.goto(f"{address}/asset-groups")
+        sees("Materialize all")
+        page.wait_for_timeout(3000)
+        page.keyboard.press("Alt+KeyE")
+        sees("demand_shocks")
+        picture("graph")
+
+        page.goto(f"{address}/assets/firm_estimates")
+        sees("One row per firm of a cell")
+        sees("Price over marginal cost.")
+        for count in ("cells recomputed", "cells reused"):
+            expect(page.get_by_role("row").filter(has_text=count)).to_contain_text("2")
+        picture("asset")
+
+        page.goto(f"{address}/assets/firm_estimates?view=checks")
+        sees("firm_estimates_schema")
+        sees("new rows checked")
+        page.goto(f"{address}/assets/diagnostics?view=checks&checkDetail=sample_size")
+        sees("cells flagged")
+        picture("checks")
+
+    assert not outside
+    assert folder.query("SELECT status FROM cells")["status"].tolist() == ["estimated"] * 4
+    assert len(folder.query("FROM trends")) > 0
+    assert (folder.out / "report.html").exists()
+
+
+def test_the_workspace_loads_the_example(tmp_path):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    for name in ("workspace.yaml", "dagster.yaml"):
+        shutil.copy(ROOT / name, tmp_path)
+    port = free_port()
+    command = [sys.executable, "-m", "dagster", "dev", "-w", "workspace.yaml", "--port", str(port)]
+    server = subprocess.Popen(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}, start_new_session=True)
+    with serving(server, port) as address:
+        assert {"panel", "cleaned_panel", "welfare_tables", "report"} <= assets_served(address)
