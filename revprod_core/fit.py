@@ -66,6 +66,7 @@ class Fit:
 
     @property
     def year(self) -> int:
+        """The year of the cell, the last of its window."""
         return self.selection.year
 
     @cached_property

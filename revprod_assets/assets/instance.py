@@ -5,8 +5,11 @@ from pathlib import Path
 
 import dagster as dg
 
-# Firm data is confidential: Dagster must not call home.
+# Firm data is confidential: Dagster must not call home. Its capture of stdout starts four processes for each run.
 _SETTINGS = """\
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
 telemetry:
   enabled: false
 nux:

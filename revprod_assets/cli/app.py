@@ -98,7 +98,7 @@ app.command()(publish.export)
 @app.command()
 def lineage(
     industry: Annotated[str | None, typer.Option(metavar="NAME", help="The industry. [default: all of them]")] = None,
-    year: Years = None,
+    year: Annotated[list[int] | None, typer.Option(metavar="Y", help="The year; can be repeated.")] = None,
     config: Config = None,
     out: Out = None,
 ) -> None:

@@ -25,7 +25,7 @@ _DRAWS_PER_TASK = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """An estimate with its draws. `record` has each draw's parameters, `converged` and `reason`."""
+    """An estimate, `fit`, with its draws. `record` has each draw's parameters, `converged` and `reason`."""
 
     fit: Fit
     record: pd.DataFrame
@@ -42,6 +42,7 @@ class Bootstrap:
 
     @property
     def se(self) -> pd.Series:
+        """By parameter, the standard deviation of its draws."""
         return summarize_draws(self.fit.params, self.draws)["se"]
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:

@@ -32,6 +32,7 @@ class YearsBootstrap:
 
     @property
     def draws(self) -> pd.DataFrame:
+        """A row a draw and year, with the columns of `fit.by_year`; missing where the draw failed."""
         return self.record.reindex(columns=self.fit.by_year.columns).astype(float)
 
     @property

@@ -69,7 +69,7 @@ class YearsFit:
 
     @cached_property
     def firms(self) -> pd.DataFrame:
-        """By firm and year, for all firms: the columns of `Fit.predict`, with tfp_growth and output_growth.
+        """By firm and year, for all firms: the columns of `Fit.firms`, their growth, in_sample and outside_range.
 
         Without a price index, growth is missing, and TFP, output and price compare only within a year.
         """
@@ -92,6 +92,7 @@ class YearsFit:
 
     @property
     def warnings(self) -> list[str]:
+        """What was left out or is missing, and which checks failed in which years."""
         found = [f"{year} was left out. {reason}" for year, reason in self.skipped.items()] + self.model.notes()
         failed = self.diagnostics[~self.diagnostics["passed"]].groupby("name", sort=False)["year"]
         if checks := [f"{name} in {', '.join(map(str, years))}" for name, years in failed]:

@@ -11,8 +11,6 @@ import pytest
 
 from tests.assets.studies import ROOT, Folder, assets_served, free_port, revprod, serving, start, two_industries
 
-pytestmark = pytest.mark.slow
-
 
 def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
     from playwright.sync_api import expect
@@ -48,7 +46,11 @@ def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
         sees("Price over marginal cost.")
         for count in ("cells recomputed", "cells reused"):
             expect(page.get_by_role("row").filter(has_text=count)).to_contain_text("2")
+        page.get_by_role("row").filter(has_text="cells reused").scroll_into_view_if_needed()
         picture("asset")
+        page.get_by_text("[Show Markdown]").click()
+        expect(page.get_by_alt_text("plot")).not_to_have_js_property("naturalWidth", 0)
+        picture("plot")
 
         page.goto(f"{address}/assets/firm_estimates?view=checks")
         sees("firm_estimates_schema")
@@ -63,6 +65,7 @@ def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
     assert (folder.out / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_workspace_loads_the_example(tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     for name in ("workspace.yaml", "dagster.yaml"):
