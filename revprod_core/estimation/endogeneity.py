@@ -75,10 +75,11 @@ class FirstStages:
         return cls(used, np.hstack([controls, control_variables]), stages, given, instruments.shape[1])
 
     def strengths(self, outcome: Array, lagged: Array, theta: Array, rho: float) -> tuple[tuple[str, float], ...]:
-        """For each endogenous state, an F statistic of its prediction less ρ times its lag, given the other states.
+        """For each endogenous state, an F statistic of its instruments.
 
-        Without external instruments, labor's is near 0 at one ρ, with the true optimum on one side and a false one on
-        the other. So each is the least over the ρ that the data allow, which for labor include all that capital does.
+        A shifter's counts the external instruments alone, given the lags and the other shifters. Labor's is that of
+        its prediction less ρ times its lag. Without external instruments it is near 0 at one ρ, with the true optimum
+        on one side and a false one on the other. So it is the least over the ρ that the fit or capital alone allows.
         """
         if self.given is None:
             return ()
@@ -90,22 +91,23 @@ class FirstStages:
         columns = np.asarray(np.linalg.qr(columns - fitted(columns, standardized(self.given)), mode="r"))
         predicted, lagged, outcome = columns[:, : len(theta)], columns[:, len(theta) : -1], columns[:, -1]
 
-        def strength(stage: _Stage, rho: float) -> float:
-            regressors = predicted - rho * lagged
-            others = np.delete(regressors, stage.position, axis=1)
-            if stage.position != LABOR:
-                # A shifter's own lag is an instrument too, but a frail one: count only the external ones.
-                others = np.column_stack([others, lagged[:, stage.position]])
-            own = _squares_left(regressors[:, stage.position], others)
-            return own / (self.instruments * max(stage.variance, 1e-12))
+        has_labor = any(stage.position == LABOR for stage in self.stages)
 
-        # η has a variance of 1.
-        error = max(_squares_left(lagged @ theta, predicted - rho * lagged), 1e-12) ** -0.5
-        allowed = [rho + side * min(_ERRORS_OF_RHO * error, 1.0) for side in (-1, 1)]
-        if any(stage.position == LABOR for stage in self.stages):
+        def signal(position: int) -> float:
+            if position != LABOR:
+                others = np.delete(predicted, [position, LABOR] if has_labor else [position], axis=1)
+                return _squares_left(predicted[:, position], np.hstack([others, lagged]))
+            # η has a variance of 1.
+            error = max(_squares_left(lagged @ theta, predicted - rho * lagged), 1e-12) ** -0.5
+            allowed = [rho + side * min(_ERRORS_OF_RHO * error, 1.0) for side in (-1, 1)]
             allowed += _allowed_by_capital(outcome, np.delete(predicted, LABOR, axis=1), lagged)
-        grid = np.linspace(min(allowed), max(allowed), len(_RHO_GRID))
-        return tuple((stage.name, min(strength(stage, each) for each in grid)) for stage in self.stages)
+            trials = (predicted - each * lagged for each in np.linspace(min(allowed), max(allowed), len(_RHO_GRID)))
+            return min(_squares_left(each[:, LABOR], np.delete(each, LABOR, axis=1)) for each in trials)
+
+        return tuple(
+            (stage.name, signal(stage.position) / (self.instruments * max(stage.variance, 1e-12)))
+            for stage in self.stages
+        )
 
 
 def _allowed_by_capital(outcome: Array, states: Array, lagged: Array) -> list[float]:
