@@ -33,8 +33,9 @@ AGGREGATE_TABLES = (
 
 WITHHELD = "[withheld]"
 _MESSAGES = ("reason", "note", "notes", "message", "item")
-# Messages give every value that comes from the user's files as Python's repr of a string.
-_QUOTED = re.compile(r"""(?<!\w)(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")""")
+# Messages give every value that comes from the user's files as Python's repr of a string, which has
+# double quotes only around an apostrophe. Other double quotes are the message's own advice.
+_QUOTED = re.compile(r"""(?<!\w)(?:'(?:\\.|[^'\\])*'|"(?=[^"]*')(?:\\.|[^"\\])*")""")
 
 
 def screened(

@@ -46,10 +46,10 @@ _FAILED_CHECKS = {
 }
 _UNFINISHED = "No run has got to the end of this work. `revprod run` goes on from what is saved."
 _SCENARIO_TROUBLES = {
-    "failed_draws": "bootstrap draws without an equilibrium, or that failed earlier",
-    "n_unmatched_ids": "ids that match no firm in the market",
-    "n_shocks_clipped": "firms whose demand shock was stopped at the lowest or highest in the market",
-    "n_outside_data": "firms that move along their demand curve beyond all observed outputs",
+    "failed_draws": "Bootstrap draws without an equilibrium, or that failed earlier",
+    "n_unmatched_ids": "Ids that match no firm in the market",
+    "n_shocks_clipped": "Firms whose demand shock was stopped at the lowest or highest in the market",
+    "n_outside_data": "Firms that move along their demand curve beyond all observed outputs",
 }
 
 
@@ -100,11 +100,11 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
             "warning", _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met"), *place, row["message"]
         )
     for row in results.rows("welfare_tables", cell.industry, cell.year):
-        if troubles := [f"{what}: {row[name]:,.0f}" for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
+        if troubles := [f"{what}: {row[name]:,.0f}." for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
             name = labels.scenario(row["scenario"])
             # Marginal-cost pricing nearly always takes some firms beyond the data, and its draws have a check.
             level = "note" if row["scenario"] == FIRST_SCENARIO else "warning"
-            yield Notice(level, f"Limits of a scenario: {name}", *place, f"In “{name}”, {'; '.join(troubles)}.")
+            yield Notice(level, f"Limits of a scenario: {name}", *place, f"{name}. {' '.join(troubles)}")
 
 
 def year_notices(results: Results, industry: str) -> Iterator[Notice]:

@@ -81,10 +81,10 @@ def tests(scope: Scope) -> Grid | None:
     rows = [(cell, _TESTS[row["test"]], row) for cell, row in scope.rows("hypothesis_tests")]
     lines = []
     for cell, name, row in rows:
-        freedom = "" if row["degrees_of_freedom"] is None else str(row["degrees_of_freedom"])
+        freedom = "" if row["degrees_of_freedom"] is None else f"{row['degrees_of_freedom']:.0f}"
         p_value = Entry("< 0.001") if row["p_value"] is not None and row["p_value"] < 0.001 else entry(row["p_value"])
         lines.append(Line(cell, [name], [entry(row["statistic"]), Entry(freedom), p_value]))
-    note = "A small p-value rejects step 1's restrictions, or CES. The statistics are chi-squared and β itself."
+    note = "A small p-value rejects CES, or step 1's restrictions. The statistics are β itself, and a chi-squared."
     heads = ["Test", "Statistic", "Degrees of freedom", "p-value"]
     return scope.grid("Tests", heads, lines, [note, *scope.remarks(rows, "reason")])
 

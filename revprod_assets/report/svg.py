@@ -63,7 +63,7 @@ def _across(chart: Chart, height: int) -> Iterator[str]:
     x, y = _Scale(*_span(_values(chart)), left, _WIDTH - _RIGHT), _Scale(-0.5, len(names) - 0.5, _TOP, floor)
     yield _path("".join(f"M{left} {y(row):g}H{x.end}" for row in range(len(names))), GRID)
     yield from (_text(left - 8, y(row) + 4, name, "end") for row, name in enumerate(names))
-    yield from _bottom_axis(x, floor, _ticks(x.low, x.high, 5), "")
+    yield from _bottom_axis(x, floor, _ticks(x.low, x.high, round((x.end - x.start) / 36)), "")
     yield _text(min((left + x.end) / 2, _WIDTH - _LETTER * len(chart.value_label) / 2), floor + 34, chart.value_label)
     if chart.rule is not None:
         yield _path(f"M{x(chart.rule):g} {_TOP}V{floor}", RED)
