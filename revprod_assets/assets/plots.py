@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+from revprod_assets.report.marks import BLUE
 from revprod_assets.store.database import Session
 
 # By asset: the column whose distribution is shown, and the label of its axis.
@@ -23,11 +24,12 @@ def plot_png(asset: str, session: Session, folder: Path, version: str) -> bytes 
         values = session.query(f"SELECT {column} AS value FROM {asset} WHERE {column} IS NOT NULL")["value"]
         if values.nunique() < 5:
             return None
-        from matplotlib.figure import Figure
+        from revprod_assets.report.figure import new_figure, open_frame
 
-        figure = Figure(figsize=(5, 2.6), layout="constrained")
+        figure = new_figure(5, 2.6)
         axes = figure.subplots()
-        axes.hist(values, bins=min(40, len(values)), color="#2a6f97")
+        axes.hist(values, bins=min(40, len(values)), color=BLUE)
+        open_frame(axes)
         axes.set(xlabel=label, ylabel="Count")
         figure.savefig(image := io.BytesIO(), format="png", dpi=90)
         folder.mkdir(parents=True, exist_ok=True)

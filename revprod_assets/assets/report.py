@@ -3,7 +3,7 @@
 import dagster as dg
 
 from revprod_assets.pipeline.run import Run
-from revprod_assets.report.file import report_path, update_report
+from revprod_assets.report.file import update_report
 from revprod_assets.stages.graph import STAGES
 
 _LAST_STAGES = [stage.name for stage in STAGES if not any(stage in other.ancestors for other in STAGES)]
@@ -20,7 +20,7 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     run: Run = context.resources.study
     run.require_upstream(frozenset(STAGES))
     version, drawn = update_report(run.store)
-    path = report_path(run.store.folder)
+    path = run.store.report_path
     return dg.MaterializeResult(
         metadata={"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size, "redrawn": drawn},
         data_version=dg.DataVersion(version),

@@ -31,11 +31,11 @@ Aggregates = Annotated[
 def report(config: Config = None, out: Out = None) -> None:
     """Write report.html from the stored results: one file, with aggregates only."""
     from revprod_assets.cli.console import say
-    from revprod_assets.report.file import report_path, update_report
+    from revprod_assets.report.file import update_report
 
     with _locked_store(config, out) as store:
         update_report(store)
-    say(f"The report is {report_path(store.folder)}")
+    say(f"The report is {store.report_path}")
 
 
 def export(

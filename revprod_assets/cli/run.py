@@ -9,7 +9,6 @@ from revprod_assets.config import Recipe
 from revprod_assets.errors import WriteError
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import read_source
-from revprod_assets.report.file import report_path
 from revprod_assets.stages.graph import STAGES
 
 INTERRUPTED = 130
@@ -31,7 +30,7 @@ def run_study(recipe: Recipe) -> int:
             say("Interrupted. The finished work is saved, and the next run goes on from it.")
             return INTERRUPTED
         status = print_results(run)
-        say(f"The report is {report_path(study.out)}")
+        say(f"The report is {run.store.report_path}")
         return status
 
 

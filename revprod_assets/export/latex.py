@@ -9,7 +9,7 @@ from pathlib import Path
 
 from revprod_assets.report import labels
 from revprod_assets.report.findings import Notice
-from revprod_assets.report.grid import Grid, Line
+from revprod_assets.report.grid import Grid
 from revprod_assets.report.marks import Chart
 
 _SPECIAL = {
@@ -35,7 +35,8 @@ _SUBSCRIPTS = {"ₘ": "m", "ₖ": "k", "ₗ": "l"}
 # A Greek letter that stands alone is a symbol. Within a word, it is the user's text.
 _TOKEN = re.compile(rf"(?<!\w)([{''.join(_GREEK)}])([mkl{''.join(_SUBSCRIPTS)}]?)(?!\w)|(?<=-)-|.")
 # A table with more rows breaks over pages, and a column with longer text wraps.
-_PAGE_ROWS, _COLUMN_LETTERS = 36, 24
+_PAGE_ROWS, _COLUMN_LETTERS = 48, 30
+_NAME_LETTERS, _HEADING_LETTERS = 12, 90
 
 _PREAMBLE = r"""\documentclass[10pt]{article}
 \usepackage[margin=2cm]{geometry}
@@ -74,8 +75,10 @@ def write(
     tables = {name: "\n".join(_table(name, grid)) + "\n" for name, grid in grids.items()}
     for name, text in tables.items():
         (folder / "tables" / f"{name}.tex").write_text(text, encoding="utf-8")
-    lines = [rf"\textbf{{{_prose(note)}}}\par" for note in notes]
-    lines += [rf"\input{{tables/{name}}}" for name in tables]
+    lines = [rf"\noindent\textbf{{{_prose(note)}}}\par" for note in notes]
+    for position, (name, text) in enumerate(tables.items()):
+        # A long table does not float, and would pass those before it that do.
+        lines.append(r"\clearpage" * (position > 0 and r"\begin{longtable}" in text) + rf"\input{{tables/{name}}}")
     body = "\n".join([*lines, *_warnings(warnings), *_figures(figures), r"\end{document}", ""])
     foreign = sorted({letter for text in (body, *tables.values()) for letter in text if not letter.isascii()})
     letters = "".join(f"  \\letter{{{letter}}}{{{ord(letter):04X}}}\n" for letter in foreign)
@@ -83,17 +86,18 @@ def write(
 
 
 def _table(name: str, grid: Grid) -> Iterator[str]:
-    columns = list(zip(*(line.labels for line in grid.lines), strict=True))
-    wrapped = [max(map(len, column)) > _COLUMN_LETTERS for column in columns]
-    width = 0.3 if sum(wrapped) == 1 and len(grid.heads) < 9 else 0.17
-    paragraph = rf">{{\raggedright\arraybackslash}}p{{{width}\linewidth}}"
-    layout = "".join(paragraph if wraps else "l" for wraps in wrapped) + "r" * len(grid.lines[0].entries)
-    head = rf"\toprule {' & '.join(map(_head, grid.heads))} \\ \midrule"
-    caption, rows = rf"\caption{{{escape(grid.title)}}}\label{{tab:{name}}}", list(_rows(grid))
+    # Long names of industries stand above their rows, and not in a column.
+    skipped = int(max(len(line.labels[0]) for line in grid.lines) > _NAME_LETTERS)
+    columns = list(zip(*(line.labels[skipped:] for line in grid.lines), strict=True))
+    paragraph = r">{\raggedright\arraybackslash}p{0.28\linewidth}"
+    layout = "".join(paragraph if max(map(len, column)) > _COLUMN_LETTERS else "l" for column in columns)
+    layout += "r" * len(grid.lines[0].entries)
+    head = rf"\toprule {' & '.join(map(_head, grid.heads[skipped:]))} \\ \midrule"
+    caption, rows = rf"\caption{{{escape(grid.title)}}}\label{{tab:{name}}}", list(_rows(grid, skipped))
     notes = "\n".join(rf"{_prose(note)}\par" for note in grid.notes)
     notes = rf"{{\footnotesize\raggedright {notes}}}"
     if len(rows) + 2 * len(grid.notes) > _PAGE_ROWS:
-        yield from (r"\clearpage{\small", rf"\begin{{longtable}}{{{layout}}}", rf"{caption}\\")
+        yield from (r"{\small", rf"\begin{{longtable}}{{{layout}}}", rf"{caption}\\")
         yield from (rf"{head} \endfirsthead", rf"{head} \endhead", r"\bottomrule \endfoot")
         yield from (*rows, r"\end{longtable}}", notes, r"\bigskip")
     else:
@@ -103,25 +107,26 @@ def _table(name: str, grid: Grid) -> Iterator[str]:
 
 
 def _head(text: str) -> str:
-    first, *others = map(escape, textwrap.wrap(text, 12, break_long_words=False))
+    first, *others = map(escape, textwrap.wrap(text, 10, break_long_words=False))
     stacked = r"\\".join([first, *others])
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}" if others else first
 
 
-def _rows(grid: Grid) -> Iterator[str]:
+def _rows(grid: Grid, skipped: int) -> Iterator[str]:
     """As in the paper, standard errors stand in a row of their own. A cell is named in its first row only."""
-    before: Line | None = None
-    for line in grid.lines:
-        same = before and before.cell == line.cell
-        names = [""] * grid.lead + line.labels[grid.lead :] if same else line.labels
+    for position, line in enumerate(grid.lines):
+        before = grid.lines[position - 1].cell if position else None
+        new_industry = not before or before.industry != line.cell.industry
         has_errors = any(entry.error for entry in line.entries)
-        one_line_each = len(line.labels) == grid.lead
-        apart = before and not same and (has_errors or not one_line_each or before.cell.industry != line.cell.industry)
-        space = r"\addlinespace " if apart else ""
-        yield space + _row([*names, *(entry.value for entry in line.entries)]) + "*" * has_errors
+        if before and before != line.cell and (has_errors or new_industry or len(line.labels) > grid.lead):
+            yield r"\addlinespace"
+        if skipped and new_industry:
+            name = escape(labels.shortened(line.labels[0], _HEADING_LETTERS))
+            yield rf"\multicolumn{{{len(grid.heads) - 1}}}{{l}}{{\emph{{{name}}}}} \\*"
+        names = ([""] * grid.lead + line.labels[grid.lead :] if before == line.cell else line.labels)[skipped:]
+        yield _row([*names, *(entry.value for entry in line.entries)]) + "*" * has_errors
         if has_errors:
             yield _row([*[""] * len(names), *(entry.error for entry in line.entries)])
-        before = line
 
 
 def _row(texts: Sequence[str]) -> str:
@@ -129,8 +134,8 @@ def _row(texts: Sequence[str]) -> str:
 
 
 def _breakable(text: str) -> str:
-    """A word too long for a wrapped column may break anywhere."""
-    return r"\allowbreak{}".join(map(escape, re.sub(r"(\S{12})(?=\S{4})", "\\1\n", labels.one_line(text)).split("\n")))
+    """A word too long for a wrapped column may break."""
+    return r"\allowbreak{}".join(map(escape, re.sub(r"(\S{20})(?=\S)", "\\1\n", labels.one_line(text)).split("\n")))
 
 
 def _prose(text: str) -> str:

@@ -89,7 +89,7 @@ def _write_file(table: Table, rows: pd.DataFrame, labels: dict, path: Path) -> N
     rows = rows.assign(**texts).replace([np.inf, -np.inf], np.nan)
     dates: dict = dict.fromkeys(rows.select_dtypes("datetime"), "tc")
     with warnings.catch_warnings():
-        # A user's column called `long` or `in` is no name in Stata, and gets an underscore as it would on import.
+        # pandas puts an underscore before a word that Stata reserves, such as `aggregate`, and labels the new name.
         warnings.simplefilter("ignore", InvalidColumnName)
         rows.to_stata(
             path,
@@ -97,7 +97,7 @@ def _write_file(table: Table, rows: pd.DataFrame, labels: dict, path: Path) -> N
             write_index=False,
             convert_dates=dates,
             data_label=_label(table.description),
-            variable_labels=labels,
+            variable_labels={f"_{name}": label for name, label in labels.items()} | labels,
         )
 
 

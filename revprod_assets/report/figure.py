@@ -53,7 +53,7 @@ def draw(chart: Chart, *, titled: bool = True) -> Figure:
     axes.set_axisbelow(True)
     (_across if chart.categories else _upright)(axes, chart)
     if titled:
-        axes.set_title(chart.title, fontsize="medium")
+        axes.set_title(chart.title, fontsize="medium", pad=22 if len(chart.series) > 1 else None)
         figure.supxlabel(chart.caption, fontsize="x-small", color=INK, wrap=True)
     return figure
 
@@ -68,7 +68,7 @@ def _upright(axes: Axes, chart: Chart) -> None:
     if chart.whole_x:
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
     if len(chart.series) > 1:
-        axes.legend(frameon=False, fontsize="small")
+        axes.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.98))
     axes.ticklabel_format(useOffset=False)
     axes.set(xlabel=chart.x_label, ylabel=chart.value_label or chart.title)
 

@@ -1,14 +1,12 @@
 """`report.html` in a folder of results. It is whole and follows from the store, or it is not there.
 
-The pipeline imports this module, so the drawing is imported only when there is something to draw.
+The pipeline removes it before each change to the results. The drawing is imported only when there is one to make.
 """
 
 import hashlib
 from pathlib import Path
 
 from revprod_assets.store.database import Store
-
-REPORT_NAME = "report.html"
 
 # Everything that the report shows follows from these. A run that changes nothing leaves them as they were.
 _STATE = (
@@ -18,15 +16,6 @@ _STATE = (
     """SELECT settings::JSON -> ['panel', 'spec', 'trends', 'years', 'draws', 'seed']
     FROM runs ORDER BY started_at DESC LIMIT 1""",
 )
-
-
-def report_path(folder: Path) -> Path:
-    return folder / REPORT_NAME
-
-
-def discard_report(folder: Path) -> None:
-    """Call it before the store's results change, so that a killed run leaves no outdated report."""
-    report_path(folder).unlink(missing_ok=True)
 
 
 def fingerprint(store: Store) -> str:
@@ -46,14 +35,14 @@ def update_report(store: Store) -> tuple[str, bool]:
 
     The caller holds the run lock.
     """
-    path, version = report_path(store.folder), fingerprint(store)
+    path, version = store.report_path, fingerprint(store)
     if path.exists() and f'content="{version}"'.encode() in path.read_bytes():
         return version, False
     from revprod_assets.report.page import render
     from revprod_assets.report.results import read_results
 
-    discard_report(store.folder)
-    draft = path.with_name(f"{REPORT_NAME}.new")
+    path.unlink(missing_ok=True)
+    draft = path.with_suffix(".new")
     try:
         draft.write_text(render(read_results(store.folder), version), encoding="utf-8")
         draft.replace(path)

@@ -103,8 +103,12 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
         if troubles := [f"{what}: {row[name]:,.0f}." for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
             name = labels.scenario(row["scenario"])
             # Marginal-cost pricing nearly always takes some firms beyond the data, and its draws have a check.
-            level = "note" if row["scenario"] == FIRST_SCENARIO else "warning"
-            yield Notice(level, f"Limits of a scenario: {name}", *place, f"{name}. {' '.join(troubles)}")
+            kind = (
+                ("note", "Welfare has limits")
+                if row["scenario"] == FIRST_SCENARIO
+                else ("warning", "A scenario has limits")
+            )
+            yield Notice(*kind, *place, f"{name}. {' '.join(troubles)}")
 
 
 def year_notices(results: Results, industry: str) -> Iterator[Notice]:

@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from revprod_assets.report.figure import new_figure, open_frame
+from revprod_assets.report.marks import BLUE, RED
 from revprod_core.simulation.montecarlo import MonteCarlo
 
-_ESTIMATE, _TRUTH = "#3b6ea5", "#c0392b"
 _THETAS = {"theta_m": "θm", "theta_k": "θk", "theta_l": "θl"}
 _DEMAND = {"beta": "β", "delta": "δ", "gamma": "γ less its true value"}
 _BINS = 20
@@ -25,7 +26,7 @@ def estimates_figure(result: MonteCarlo) -> Figure:
     estimates, truth = estimates.assign(gamma=estimates["gamma"] - truth["gamma"]), truth.assign(gamma=0.0)
     shown = {term: label for term, label in (_THETAS | _DEMAND).items() if estimates[term].notna().any()}
     rows = -(-len(shown) // 3)
-    figure = Figure(figsize=(10, 3 * rows), layout="constrained")
+    figure = new_figure(10, 3 * rows)
     figure.suptitle(f"Estimates from revenue in {len(estimates)} replications (red line: the truth)")
     for position, (term, label) in enumerate(shown.items(), start=1):
         values, true = estimates[term], truth[term].mean()
@@ -35,7 +36,7 @@ def estimates_figure(result: MonteCarlo) -> Figure:
 
 def acf_figure(result: MonteCarlo) -> Figure:
     """Histograms of ACF's elasticities under constant returns, on revenue and on quantity."""
-    figure = Figure(figsize=(10, 6), layout="constrained")
+    figure = new_figure(10, 6)
     figure.suptitle("ACF with constant returns to scale (red line: the truth)")
     outputs = {"acf_crs": "revenue", "acf_crs_quantity": "quantity"}
     for (term, label), column in zip(_THETAS.items(), figure.subplots(2, 3, sharex="col").T, strict=True):
@@ -50,16 +51,16 @@ def acf_figure(result: MonteCarlo) -> Figure:
 def firms_figure(result: MonteCarlo) -> Figure:
     """Estimated against true TFP and markups, for the firms of the first replications."""
     firms = result.firms
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure = new_figure(10, 5)
     figure.suptitle(f"The firms of {len(firms.index.unique('replication'))} replications (red line: 45 degrees)")
     for (name, label), axes in zip({"tfp": "log TFP", "markup": "markup"}.items(), figure.subplots(1, 2), strict=True):
         true, estimated = firms[f"true_{name}"], firms[name]
-        axes.scatter(true, estimated, s=4, alpha=0.25, color=_ESTIMATE, linewidths=0, rasterized=True)
-        axes.axline((true.mean(), true.mean()), slope=1, color=_TRUTH, linewidth=1)
+        axes.scatter(true, estimated, s=4, alpha=0.25, color=BLUE, linewidths=0, rasterized=True)
+        axes.axline((true.mean(), true.mean()), slope=1, color=RED, linewidth=1)
         rmse = np.sqrt(np.mean((estimated - true) ** 2))
         axes.set(xlabel=f"True {label}", ylabel=f"Estimated {label}")
         axes.set_title(f"Correlation {true.corr(estimated):.3f}, RMSE {rmse:.3f}", fontsize="medium")
-        axes.spines[["top", "right"]].set_visible(False)
+        open_frame(axes)
     return figure
 
 
@@ -70,9 +71,9 @@ def _edges(values: pd.Series | pd.DataFrame, truth: float, bins: int) -> list[fl
 
 
 def _histogram(axes: Axes, values: pd.Series, truth: float, label: str, edges: list[float]) -> None:
-    axes.hist(values.dropna(), bins=edges, color=_ESTIMATE)
-    axes.axvline(truth, color=_TRUTH)
+    axes.hist(values.dropna(), bins=edges, color=BLUE)
+    axes.axvline(truth, color=RED)
     axes.set(xlabel=label, ylabel="Replications")
     axes.locator_params(axis="x", nbins=5)
     axes.locator_params(axis="y", integer=True)
-    axes.spines[["top", "right"]].set_visible(False)
+    open_frame(axes)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from os import PathLike
@@ -131,8 +131,9 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     possible = _possible_cells(years, settings)
     asked = {cell for cell in possible if not settings.get("years") or cell[1] in settings["years"]}
     cells = _cells(tables["cells"], {*asked, *by_cell})
-    # Work across years is asked for in an industry that has estimates, unless some of its years are left out.
-    to_link = set(tables["production_estimates"]["industry"]) - {industry for industry, _ in possible - asked}
+    # Work across years is asked for in an industry that has estimates and several cells, none of them left out.
+    to_link = {industry for industry, count in Counter(industry for industry, _ in possible).items() if count > 1}
+    to_link &= set(tables["production_estimates"]["industry"]) - {industry for industry, _ in possible - asked}
     unlinked = to_link - set(linked) if settings.get("trends") else set()
     return Results(cells, tables, firms, settings, scenarios, files.to_dict("records"), by_cell, unlinked)
 

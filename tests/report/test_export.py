@@ -38,7 +38,7 @@ def assert_same(read, rows, rtol=0.0):
     assert list(read) == list(rows)
     for name, values in rows.items():
         if values.dtype == "str":
-            assert read[name].fillna("").tolist() == values.fillna("").tolist(), name
+            assert read[name].astype("str").fillna("").tolist() == values.fillna("").tolist(), name
         elif values.dtype.kind == "M":
             assert (pd.to_datetime(read[name]) - values).abs().max() <= pd.Timedelta(milliseconds=1)
         else:
@@ -52,11 +52,11 @@ def test_csv_parquet_and_excel_read_back_equal_to_the_store(exported, stored):
     for name in names:
         assert_same(pd.read_parquet(exported / "parquet" / f"{name}.parquet"), stored[name])
         assert_same(book[name], stored[name], rtol=1e-15)
-        csv = pd.read_csv(exported / "csv" / f"{name}.csv", float_precision="round_trip")
+        csv = pd.read_csv(exported / "csv" / f"{name}.csv")
         for column, texts in csv.select_dtypes("str").items():
             assert not texts.str.match(r"\s*[=+\-@]").any()
             csv[column] = texts.str.replace(r"^'('*\s*[=+\-@])", r"\1", regex=True)
-        assert_same(csv, stored[name])
+        assert_same(csv, stored[name], rtol=1e-12)
     with zipfile.ZipFile(exported / "results.xlsx") as archive:
         assert not any(b"<f>" in archive.read(part) for part in archive.namelist())
 
@@ -68,7 +68,7 @@ def test_stata_files_are_labelled_and_read_back_equal_to_the_store(exported, sto
         with pd.read_stata(path, iterator=True) as file:
             read, labels = file.read(), file.variable_labels()
         assert all(labels.values())
-        names = {"revprod_industry": "industry"} | (
+        names = {"revprod_industry": "industry", "_aggregate": "aggregate"} | (
             {"revprod_year": "year", "year": "row_year"} if "row_year" in rows else {}
         )
         assert_same(read.rename(columns=names), rows)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import revprod_core as rp
 from revprod_assets.report import charts, plots
 from revprod_assets.report.bins import binned_means, histogram
-from revprod_assets.report.figure import pdf
+from revprod_assets.report.figure import draw, pdf
 from revprod_assets.report.marks import Chart, Series
 from revprod_assets.report.svg import svg
 from tests.report.hostile import FORMULA, MARKUP, TINY
@@ -74,10 +74,11 @@ def test_a_fit_and_the_store_give_the_same_plot(plot, fit, results):
     np.testing.assert_allclose(drawn(plot(fit)), drawn(plot(results, MARKUP)), rtol=1e-6)
 
 
-def test_the_fit_of_revenue_is_centered_on_the_firms_and_shows_in_a_notebook(fit):
+def test_the_fit_of_revenue_has_the_means_of_its_bins_and_shows_in_a_notebook(fit):
     figure = plots.revenue_fit(fit)
-    means = fit.demand_firms.dropna()[["fitted_log_revenue", "log_revenue"]].mean()
-    assert figure.axes[0].lines[0].get_xydata().mean(axis=0) == pytest.approx(means.to_numpy(), abs=0.02)
+    firms = fit.demand_firms.dropna()[["fitted_log_revenue", "log_revenue"]]
+    largest = firms.nlargest(10, "fitted_log_revenue").mean()
+    assert figure.axes[0].lines[0].get_xydata()[-1] == pytest.approx(largest.to_numpy())
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
@@ -113,7 +114,8 @@ def test_names_are_drawn_as_text_in_any_script(results):
     chart = Chart("t", [Series("dots", np.arange(2.0), names.to_numpy())], "", "v", "", tuple(names.index))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert pdf(figure := plots.draw(chart)).startswith(b"%PDF")
+        figure = draw(chart)
+        assert pdf(figure).startswith(b"%PDF")
     first, second = (label.get_text() for label in figure.axes[0].get_yticklabels())
     assert (first, second[-7:]) == (names.index[0], "[F0001]")
     texts = [

@@ -11,7 +11,7 @@ import pytest
 import revprod_core as rp
 from revprod_assets.definitions import build_definitions
 from revprod_assets.errors import UpstreamError
-from revprod_assets.report.file import discard_report, update_report
+from revprod_assets.report.file import update_report
 from revprod_assets.stages import steps, years
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.database import Store
@@ -85,13 +85,11 @@ def test_a_value_that_a_message_quotes_from_the_data_is_withheld(tmp_path):
         assert "No cell has estimates" in html
 
 
-@pytest.mark.parametrize(
-    ("last", "message"), [(steps.PRODUCTION_ESTIMATES, "1 of 1 cell had not"), (None, "work across years had not")]
-)
-def test_it_says_when_a_run_was_cut_short(tmp_path, last, message):
-    folder = Folder(tmp_path, rp.simulate(120, 4), "trends = true")
-    folder.run(STAGES[: STAGES.index(last or years.LINKED_FIRMS)], draws=0)
-    assert message in report_of(folder)
+def test_it_says_when_a_run_was_cut_short(tmp_path):
+    folder = Folder(tmp_path, rp.simulate(120, 5), "trends = true")
+    for last, message in [(steps.DEMAND_SHOCKS, "2 of 2 cells had not"), (years.LINKED_FIRMS, "across years had not")]:
+        folder.run(STAGES[: STAGES.index(last)], draws=0)
+        assert message in report_of(folder)
     folder.run(draws=0)
     assert "nfinished" not in report_of(folder)
 
@@ -99,16 +97,14 @@ def test_it_says_when_a_run_was_cut_short(tmp_path, last, message):
 def test_it_is_drawn_again_only_when_the_results_have_changed(hostile, tmp_path):
     folder = hostile.copy(tmp_path / "study")
     store = Store(folder.out)
-    folder.run()
     version, _ = update_report(store)
     folder.run()
     assert update_report(store) == (version, False)
-    discard_report(folder.out)
-    assert update_report(store) == (version, True)
 
     folder.write(config=folder.settings.replace("[0.95]", "[]"))
     folder.run()
-    assert update_report(store)[1]
+    assert not store.report_path.exists()
+    assert update_report(store)[0] != version
     assert "Robustness" not in report_of(folder)
 
 
