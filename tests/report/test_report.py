@@ -97,6 +97,7 @@ def test_it_says_when_a_run_was_cut_short(tmp_path):
 def test_it_is_drawn_again_only_when_the_results_have_changed(hostile, tmp_path):
     folder = hostile.copy(tmp_path / "study")
     store = Store(folder.out)
+    folder.run()
     version, _ = update_report(store)
     folder.run()
     assert update_report(store) == (version, False)
