@@ -53,8 +53,8 @@ def export(
 
     with _locked_store(config, out) as store:
         to = to or store.folder / ("aggregates" if aggregates_only else "export")
-        notes = bundle.export(store, to, formats or bundle.FORMATS, tables or (), years or (), aggregates_only)
-    holds = "aggregates only" if aggregates_only else "confidential data; for none, add --aggregates-only"
+        notes = bundle.export(store, to, formats or bundle.FORMATS, tables or (), years or (), aggregates_only, say)
+    holds = "aggregates only" if aggregates_only else "what may be confidential; --aggregates-only leaves that out"
     say(*(f"Note: {note}" for note in notes), f"The export is in {to}. It holds {holds}.")
 
 

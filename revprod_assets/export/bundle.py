@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from hashlib import sha256
 from pathlib import Path
 
@@ -34,6 +34,7 @@ def export(
     tables: Sequence[str] = (),
     years: Sequence[int] = (),
     aggregates_only: bool = False,
+    announce: Callable[[str], None] = lambda step: None,
 ) -> list[str]:
     """Write the export, and return what the user should know of it. The caller holds the run lock."""
     _require_among(formats, FORMATS, "format")
@@ -49,11 +50,12 @@ def export(
     with replacing(to, {"results": fingerprint(store), "aggregates_only": aggregates_only}) as draft:
         figures = _figures(results, detailed) if "pdf" in formats else {}
         if figures:
+            announce(f"Drawing {labels.counted(len(figures), 'figure')}.")
             _write_figures(figures, draft / "figures")
         if "latex" in formats:
             wide, narrow = (Scope(results, each, ("industry", "year")) for each in (cells, detailed))
             set_out = grids.of_years(wide) | grids.across_years(wide) | grids.of_cells(narrow)
-            latex.write(set_out, figures, list(findings.of_cells(results, cells)), notes, draft)
+            latex.write(set_out, figures, findings.by_cause(results, cells), notes, draft)
 
         data = _data(store, results, tables, aggregates_only) if {*formats} - {"latex", "pdf"} else []
         if "csv" in formats:
@@ -61,6 +63,7 @@ def export(
         if "parquet" in formats:
             sheets.write_parquet(data, draft / "parquet")
         if "excel" in formats:
+            announce(f"Writing {labels.counted(sum(len(rows) for _, rows in data), 'row')} to Excel.")
             notes += sheets.write_excel(data, draft / "results.xlsx")
         if "stata" in formats:
             has_firms = any("firm" in rows for _, rows in data)

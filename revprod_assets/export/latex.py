@@ -67,7 +67,7 @@ def escape(text: str) -> str:
 def write(
     grids: Mapping[str, Grid],
     figures: Mapping[str, tuple[str, Chart]],
-    warnings: Sequence[Notice],
+    warnings: Sequence[Sequence[Notice]],
     notes: Sequence[str],
     folder: Path,
 ) -> None:
@@ -143,13 +143,23 @@ def _prose(text: str) -> str:
     return "".join(rf"\texttt{{{escape(part)}}}" if at % 2 else escape(part) for at, part in enumerate(parts))
 
 
-def _warnings(notices: Sequence[Notice]) -> Iterator[str]:
-    if notices:
+def _warnings(causes: Sequence[Sequence[Notice]]) -> Iterator[str]:
+    """Each cause with the message of its last place, as in the report."""
+    if causes:
         yield r"\clearpage\section*{Warnings}{\small\raggedright\parskip=0.5ex"
-        for (industry, year), own in groupby(notices, key=lambda notice: (notice.industry, notice.year)):
-            yield rf"\subsubsection*{{{escape(labels.industry(industry))}, {'across years' if year is None else year}}}"
-            yield from (rf"\textbf{{{escape(each.cause)}.}} {_prose(each.message)}\par" for each in own)
+        for *others, last in causes:
+            yield rf"\subsubsection*{{{escape(last.cause)}}}"
+            yield rf"{_places([last])}: {_prose(last.message)}\par"
+            yield rf"Also: {_places(others)}.\par" if others else ""
         yield "}"
+
+
+def _places(notices: Sequence[Notice]) -> str:
+    places = []
+    for industry, own in groupby(notices, key=lambda notice: notice.industry):
+        years = ", ".join(str(notice.year) for notice in own if notice.year is not None)
+        places.append(labels.industry(industry) + (f" in {years}" if years else ""))
+    return escape("; ".join(places))
 
 
 def _figures(figures: Mapping[str, tuple[str, Chart]]) -> Iterator[str]:

@@ -25,7 +25,7 @@ def revenue_fit(firms: pd.DataFrame) -> Chart | None:
 
 def shock_ranks(firms: pd.DataFrame) -> Chart | None:
     axes = {"demand_shock": "Rank in step 1", "shock_rank": "Rank in step 4"}
-    return _agreement("Rank of the demand shock", firms, axes)
+    return _agreement("Rank of the demand shock", firms, axes, " Step 4 ranks only firms with a markup above 1.")
 
 
 def markups(firms: pd.DataFrame) -> Chart | None:
@@ -134,14 +134,14 @@ def _side_by_side(title: str, rows: Mapping[str, Row], term: str, rule: float | 
     return Chart(title, [dots], "", labels.axis(term), caption, categories=tuple(rows), rule=rule)
 
 
-def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str]) -> Chart | None:
+def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], remark: str = "") -> Chart | None:
     (x, x_label), (y, y_label) = ((firms[name].to_numpy(dtype=float), label) for name, label in axes.items())
     if (bins := binned_means(x, y)) is None:
         return None
     both = np.isfinite(x + y)
     caption = (
         f"Means of bins of {bins.fewest:,} firms or more, with one standard deviation of the gap from the "
-        f"red 45° line. Correlation {labels.number(np.corrcoef(x[both], y[both])[0, 1])}."
+        f"red 45° line. Correlation {labels.number(np.corrcoef(x[both], y[both])[0, 1])}.{remark}"
     )
     dots = Series("dots", bins.x, bins.y, bins.y - bins.spread, bins.y + bins.spread)
     return Chart(title, [dots], x_label, y_label, caption, diagonal=True)

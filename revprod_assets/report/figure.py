@@ -1,6 +1,7 @@
 """A chart as a matplotlib figure, and the style that all of revprod's figures share."""
 
 import io
+import textwrap
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -54,7 +55,7 @@ def draw(chart: Chart, *, titled: bool = True) -> Figure:
     (_across if chart.categories else _upright)(axes, chart)
     if titled:
         axes.set_title(chart.title, fontsize="medium", pad=22 if len(chart.series) > 1 else None)
-        figure.supxlabel(chart.caption, fontsize="x-small", color=INK, wrap=True)
+        figure.supxlabel(textwrap.fill(chart.caption, 80), fontsize="x-small", color=INK)
     return figure
 
 

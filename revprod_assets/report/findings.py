@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from revprod_assets.report import labels
@@ -96,19 +96,15 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
     if cell.status != "estimated" or cell.reason:
         yield Notice(*_OUTCOMES[cell.status], *place, cell.reason or _UNFINISHED)
     for row in results.failed_checks(cell):
-        yield Notice(
-            "warning", _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met"), *place, row["message"]
-        )
-    for row in results.rows("welfare_tables", cell.industry, cell.year):
-        if troubles := [f"{what}: {row[name]:,.0f}." for name, what in _SCENARIO_TROUBLES.items() if row[name]]:
-            name = labels.scenario(row["scenario"])
-            # Marginal-cost pricing nearly always takes some firms beyond the data, and its draws have a check.
-            kind = (
-                ("note", "Welfare has limits")
-                if row["scenario"] == FIRST_SCENARIO
-                else ("warning", "A scenario has limits")
-            )
-            yield Notice(*kind, *place, f"{name}. {' '.join(troubles)}")
+        cause = _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met")
+        yield Notice("warning", cause, *place, row["message"])
+    for row in results.rows("welfare_tables", *place):
+        troubles = " ".join(f"{what}: {row[name]:,.0f}." for name, what in _SCENARIO_TROUBLES.items() if row[name])
+        if troubles and row["scenario"] == FIRST_SCENARIO:
+            # Only a note: it nearly always takes some firms beyond the data, and its draws have a check.
+            yield Notice("note", "Welfare has limits", *place, f"Marginal-cost pricing. {troubles}")
+        elif troubles:
+            yield Notice("warning", "A scenario has limits", *place, f"Scenario “{row['scenario']}”. {troubles}")
 
 
 def year_notices(results: Results, industry: str) -> Iterator[Notice]:
@@ -118,17 +114,11 @@ def year_notices(results: Results, industry: str) -> Iterator[Notice]:
         yield Notice(*_YEAR_TROUBLES[row["kind"]], industry, None, row["message"])
 
 
-def of_cells(results: Results, cells: Sequence[Cell]) -> Iterator[Notice]:
-    for industry, own in groupby(cells, key=lambda cell: cell.industry):
-        for cell in own:
-            yield from notices(results, cell)
-        yield from year_notices(results, industry)
-
-
-def by_cause(results: Results) -> list[list[Notice]]:
-    """The gravest first, and then the most frequent."""
+def by_cause(results: Results, cells: Sequence[Cell]) -> list[list[Notice]]:
+    """For each cause, a notice of each place that has it. The gravest come first, and then the most frequent."""
     groups: dict[str, dict[tuple, Notice]] = defaultdict(dict)
-    for notice in of_cells(results, results.cells):
-        groups[notice.cause][notice.industry, notice.year] = notice
+    for industry, own in groupby(cells, key=lambda cell: cell.industry):
+        for notice in chain(*(notices(results, cell) for cell in own), year_notices(results, industry)):
+            groups[notice.cause][notice.industry, notice.year] = notice
     found = [list(group.values()) for group in groups.values()]
     return sorted(found, key=lambda group: (["grave", "warning", "note"].index(group[0].level), -len(group)))

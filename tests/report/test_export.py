@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from revprod_assets.export import latex, sheets
-from revprod_assets.report import grids
+from revprod_assets.report import charts, grids
 from revprod_assets.report.disclosure import AGGREGATE_TABLES
 from revprod_assets.report.grid import Scope
 from revprod_assets.report.results import TABLES
@@ -23,7 +23,12 @@ from tests.report.hostile import MARKUP, SECRET
 @pytest.fixture(scope="module")
 def exported(hostile, tmp_path_factory):
     to = tmp_path_factory.mktemp("export") / "deep" / "er"
-    assert revprod("export", "--out", hostile.out, "--to", to) == 0
+    with pytest.MonkeyPatch.context() as patch:
+        # Each figure takes a third of a second, and the names are in those that are left.
+        patch.setattr(charts, "of_industry", lambda *_: {})
+        patch.setattr(charts, "of_cell", lambda *_: {})
+        patch.setattr(charts, "of_firms", lambda firms: {"markups": charts.markups(firms)})
+        assert revprod("export", "--out", hostile.out, "--to", to) == 0
     return to
 
 
