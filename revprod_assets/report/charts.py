@@ -24,6 +24,9 @@ def revenue_fit(firms: pd.DataFrame) -> Chart | None:
 
 
 def shock_ranks(firms: pd.DataFrame) -> Chart | None:
+    # Nonparametric demand takes step 1's rank as it is, and a perfect match would pass for evidence.
+    if (firms["shock_rank"] - firms["demand_shock"]).abs().max() == 0:
+        return None
     axes = {"demand_shock": "Rank in step 1", "shock_rank": "Rank in step 4"}
     return _agreement("Rank of the demand shock", firms, axes, " Step 4 ranks only firms with a markup above 1.")
 

@@ -61,7 +61,9 @@ def production(scope: Scope) -> Grid | None:
 
 
 def demand(scope: Scope) -> Grid | None:
-    note = "n counts the firms with a markup above 1. β = 0 is CES and a bound, so judge β by its interval."
+    note = "n counts the firms with a markup above 1."
+    if scope.results.settings.get("spec", {}).get("demand") == "copath":
+        note += " β = 0 is CES and a bound, so judge β by its interval."
     return _estimates(scope, "Demand", ["n_demand", "beta", "gamma", "delta"], note, interval_of="beta")
 
 

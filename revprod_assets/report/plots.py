@@ -44,6 +44,7 @@ __all__ = [
 
 Stored: TypeAlias = str | PathLike[str] | Results
 _NO_DEMAND = "This cell has no demand system, so step 4 fitted nothing. Its reason or its warnings say why."
+_NO_RANK = "Or its demand is nonparametric, which has no rank but step 1's."
 _NO_SPREAD = f"The firms are too few or too alike for bins of {FEWEST_FIRMS}. Choose a larger cell."
 
 
@@ -58,7 +59,7 @@ def revenue_fit(source: Fit | Stored, industry: str | int | None = None, year: i
 
 def shock_ranks(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
     """The rank of the demand shock in step 4 against its rank in step 1."""
-    return _figure(charts.shock_ranks(_firms(source, industry, year)), _NO_DEMAND)
+    return _figure(charts.shock_ranks(_firms(source, industry, year)), f"{_NO_DEMAND} {_NO_RANK}")
 
 
 def markups(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:

@@ -82,6 +82,12 @@ def test_the_fit_of_revenue_has_the_means_of_its_bins_and_shows_in_a_notebook(fi
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_ranks_that_are_equal_by_construction_are_not_shown_as_a_fit(fit):
+    nonparametric = rp.estimate(fit.selection.kept, spec=rp.Spec(trim=0, demand="nonparametric"))
+    with pytest.raises(plots.PlotError, match="nonparametric"):
+        plots.shock_ranks(nonparametric)
+
+
 def test_a_trend_has_each_method_with_its_band(hostile):
     (axes,) = plots.trend(hostile.out, MARKUP, term="markup_by_sales").axes
     stored = hostile.query("FROM year_estimates ORDER BY year").query(
