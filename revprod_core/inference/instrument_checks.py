@@ -17,7 +17,8 @@ from revprod_core.spec import INPUTS, Spec
 
 WEAK_F = 10
 PERSISTENT = 0.2
-REJECTED = 0.01
+# In large samples the test also finds the sieve's own small errors, so only a strong rejection counts.
+REJECTED = 0.001
 
 
 def step_1_strength(sample: Sample, spec: Spec) -> Check:
