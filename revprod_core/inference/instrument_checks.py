@@ -11,7 +11,7 @@ from revprod_core.estimation.regressors import standardized
 from revprod_core.estimation.revenue_sieve import first_stage
 from revprod_core.inference.check import Check, check
 from revprod_core.inference.overidentification import overidentification_of_cell
-from revprod_core.numerics.arrays import Array, fitted, uniform_ranks
+from revprod_core.numerics.arrays import Array, fitted, uniform_ranks, whitener
 from revprod_core.panel.sample import Sample
 from revprod_core.spec import INPUTS, Spec
 
@@ -41,7 +41,7 @@ def step_1_strength(sample: Sample, spec: Spec) -> Check:
 def _conditional_f(endogenous: Array, position: int, exogenous: Array, excluded: Array) -> float:
     """Sanderson and Windmeijer's F for one endogenous variable given the others: the usual F if it is alone."""
     known = np.hstack([exogenous, standardized(excluded)])
-    small, large = (int(np.linalg.matrix_rank(each)) for each in (exogenous, known))
+    small, large = (whitener(each).shape[1] for each in (exogenous, known))
     tested = large - small - (endogenous.shape[1] - 1)
     if tested < 1:
         return 0.0
