@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from revprod_assets.report import labels
 from revprod_assets.report.results import Cell, Results
-from revprod_assets.store.tables.years import POOLED
 from revprod_assets.study import FIRST_SCENARIO
 
 # By the kind of a notice about a whole cell: how grave it is, and what is said of all such cells.
@@ -113,16 +112,6 @@ def year_notices(results: Results, industry: str) -> Iterator[Notice]:
         yield Notice("grave", "Unfinished across years", industry, None, _UNFINISHED)
     for row in results.rows("year_troubles", industry):
         yield Notice(*_YEAR_TROUBLES[row["kind"]], industry, None, row["message"])
-    # The checks of a cell do not see the pooled estimate.
-    pooled = [
-        row for row in results.rows("year_estimates", industry) if (row["method"], row["term"]) == (POOLED, "beta")
-    ]
-    if years := [str(row["year"]) for row in pooled if row["estimate"] == results.settings["spec"]["max_beta"]]:
-        message = (
-            f"The pooled β is at max_beta, the end of its search, in {', '.join(years)}. "
-            "Pooled welfare is not reliable there, and neither is its trend."
-        )
-        yield Notice("warning", "The pooled β is at its upper bound", industry, None, message)
 
 
 def by_cause(results: Results, cells: Sequence[Cell]) -> list[list[Notice]]:

@@ -31,6 +31,7 @@ class YearsModel:
     """`firms` has the estimates for each year's census, with their levels linked in the `linked_years`."""
 
     industry: Industry
+    spec: Spec
     models: Mapping[int, Model]
     firms: Mapping[int, Firms]
     outside: Mapping[int, NDArray[np.bool_]]
@@ -64,8 +65,14 @@ class YearsModel:
         return rows.assign(firm=self.industry.ids[rows.index]).set_index(["firm", "year"]).sort_index()
 
     def notes(self) -> list[str]:
-        """What is missing, and why."""
+        """What is missing or unreliable, and why."""
         found = [f"{year} has no demand or welfare. {each.reason}" for year, each in self.models.items() if each.reason]
+        # A cell's own checks see neither another scale nor the pooled estimate.
+        if at_bound := [str(year) for year, each in self.models.items() if each.params()["beta"] == self.spec.max_beta]:
+            found.append(
+                f"β is at max_beta, the end of its search, in {', '.join(at_bound)}. Welfare is not reliable there, "
+                "and neither is its trend. Try another form of demand."
+            )
         if not self.linked_years:
             return [NO_INDEX, *found]
         if unlinked := [str(year) for year in self.models if year not in self.linked_years]:
@@ -96,4 +103,4 @@ def link_years(
     if constants := output_constants(prices, linking.index_formula):
         functions = {year: supplies[year].production for year in industry.years}
         firms = linked(firms, constants, output_at(reference, industry, functions))
-    return YearsModel(industry, models, firms, outside, tuple(constants), reference)
+    return YearsModel(industry, spec, models, firms, outside, tuple(constants), reference)

@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-from dataclasses import replace
 
 import dagster as dg
 import numpy as np
@@ -12,7 +11,6 @@ import pytest
 import revprod_core as rp
 from revprod_assets.definitions import build_definitions
 from revprod_assets.errors import UpstreamError
-from revprod_assets.report import findings
 from revprod_assets.report.file import update_report
 from revprod_assets.stages import steps, years
 from revprod_assets.stages.graph import STAGES
@@ -94,14 +92,6 @@ def test_it_says_when_a_run_was_cut_short(tmp_path):
         assert message in report_of(folder)
     folder.run(draws=0)
     assert "nfinished" not in report_of(folder)
-
-
-def test_a_pooled_beta_at_the_end_of_its_search_is_a_warning(results):
-    pooled = results.tables["year_estimates"].query("method == 'pooled' and term == 'beta' and year == 5")
-    at_bound = replace(results, settings={"spec": {"max_beta": pooled["estimate"].item()}})
-    assert not list(findings.year_notices(results, MARKUP))
-    (notice,) = findings.year_notices(at_bound, MARKUP)
-    assert "the end of its search, in 5." in notice.message
 
 
 def test_it_is_drawn_again_only_when_the_results_have_changed(hostile, tmp_path):

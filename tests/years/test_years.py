@@ -251,3 +251,8 @@ def test_a_thin_year_is_left_out_and_the_change_spans_it():
 def test_contradictory_settings_are_refused(small, options, message):
     with pytest.raises(rp.InputError, match=message):
         rp.estimate_years(small, **options)
+
+
+def test_a_pooled_beta_at_the_end_of_its_search_is_a_warning(small):
+    with pytest.warns(rp.RevprodWarning, match="β is at max_beta, the end of its search, in 4, 5, 6"):
+        rp.estimate_years(small, rp.Spec(trim=0, max_beta=0.01), pooled=True)
