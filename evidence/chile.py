@@ -18,7 +18,7 @@ SUBSETS = 100
 _INDUSTRIES = (31, 32, 38)
 _COLUMNS = {"padron": "firm", "rY": "revenue", "rM": "materials", "rk": "capital", "L": "labor"}
 # These fail on all or most of these cells, so to count them would prove nothing.
-_ALWAYS_FAIL = ["sample_size", "shock_persistence", "beta_interior"]
+_ALWAYS_FAIL = ["sample_size", "shock_persistence", "beta_interior", "overidentification", "baseline_misfit"]
 _THETAS = ["theta_m", "theta_k", "theta_l"]
 
 

@@ -8,12 +8,11 @@ import pandas as pd
 from revprod_assets.cli.console import say, show_table
 from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Unit
+from revprod_assets.report.results import year_troubles
 from revprod_assets.stages.summary import CELLS
-from revprod_assets.stages.years import LINKED_FIRMS
 from revprod_assets.store.tables import panel, results, years
 from revprod_assets.study import FIRST_SCENARIO
 from revprod_core.terms import COUNTS, TERMS
-from revprod_core.years.bootstrap import draw_warnings
 
 CELL = ["industry", "year"]
 _PRODUCTION = ["n", "theta_m", "theta_k", "theta_l", "rho", "mean_markup"]
@@ -31,7 +30,7 @@ def print_results(run: Run) -> int:
             rows[rows["year"].isin(run.study.years)] if run.study.years else rows for rows in map(session.read, shown)
         )
         reading = session.read(panel.PANEL_ACCOUNT).dropna()
-        trends, links, year_draws = map(session.read, (years.TRENDS, years.YEAR_LINKS, years.YEAR_BOOTSTRAP_DRAWS))
+        trends, across_years = session.read(years.TRENDS), year_troubles(session)
 
     show_table("The panel", ["", "rows"], ((item, f"{rows:,.0f}") for item, rows in reading[["item", "rows"]].values))
     _print_accounts(accounts)
@@ -47,7 +46,9 @@ def print_results(run: Run) -> int:
     key = ["industry", "method"]
     show_table("Trends over all firms: the change in a year", key + _TRENDS, _estimate_rows(trends, _TRENDS, key), 2)
 
-    say("", *_year_warnings(run, links, year_draws))
+    say("")
+    for message, industries in across_years.groupby("message", sort=False)["industry"]:
+        say(f"Warning {_named([Unit(industry, None) for industry in industries])}: {message}")
     for row in checks[~checks["passed"].astype(bool)].itertuples():
         say(f"Warning ({row.industry}, {row.year}): {row.message}")
     for row in cells.dropna(subset="reason").itertuples():
@@ -91,23 +92,6 @@ def describe_work(run: Run) -> Iterator[str]:
     reused = sum(cell not in touched for cell, _ in run.ledger.entries(CELLS))
     if reused or not touched:
         yield f"{'Reused' if touched else 'Nothing was recomputed: reused'} {reused} stored cell{'s' * (reused != 1)}."
-
-
-def _year_warnings(run: Run, links: pd.DataFrame, draws: pd.DataFrame) -> Iterator[str]:
-    """Each message once, with the industries that it holds for."""
-    found = [
-        (row.industry, line) for row in links.dropna(subset="notes").itertuples() for line in row.notes.split("\n")
-    ]
-    for (industry, _), record in draws.groupby(["industry", "method"]):
-        found += [(industry, message) for message in draw_warnings(record)]
-    for unit, entry in run.ledger.entries(LINKED_FIRMS):
-        if entry.reason:
-            found.append((unit.industry, f"The {unit.variant} estimate across years failed. {entry.reason}"))
-    industries: dict[str, dict[Unit, None]] = defaultdict(dict)
-    for industry, message in found:
-        industries[message][Unit(industry, None)] = None
-    for message, units in industries.items():
-        yield f"Warning {_named(list(units))}: {message}"
 
 
 def _named(cells: list[Unit]) -> str:

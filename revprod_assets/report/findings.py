@@ -19,7 +19,8 @@ _OUTCOMES = {
 _YEAR_TROUBLES = {
     "failed": ("grave", "Failed across years"),
     "draws": ("warning", "Some bootstrap draws across years failed or did not converge"),
-    "note": ("note", "Missing across years"),
+    "limit": ("warning", "Some results across years are missing or unreliable"),
+    "note": ("note", "Growth needs a price index"),
 }
 # What it means that a check is not met.
 _FAILED_CHECKS = {

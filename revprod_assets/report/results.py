@@ -20,6 +20,7 @@ from revprod_assets.store.tables.years import METHODS
 from revprod_core.panel.sample import cell_years
 from revprod_core.spec import Spec
 from revprod_core.years.bootstrap import draw_warnings
+from revprod_core.years.model import NO_INDEX
 
 TABLES = {
     str(table.name): table
@@ -119,7 +120,7 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
         if absent := sorted(set(TABLES) - present):
             raise StoreError(f"{store.path} has no table {absent[0]} yet. Bring it up to date with `revprod run`.")
         tables = {name: session.read(TABLES[name]) for name in AGGREGATE_TABLES}
-        tables["year_troubles"] = _year_troubles(session, tables["year_links"])
+        tables["year_troubles"] = year_troubles(session)
         linked = session.query(_LINKED, [len(METHODS)])["industry"]
         settings, firms, files = latest_settings(session), session.query(_FIRMS), session.query(_FILES)
         stored = session.query("SELECT DISTINCT variant, settings FROM lineage WHERE asset = 'welfare_tables'")
@@ -143,11 +144,11 @@ def latest_settings(session: Session) -> dict[str, Any]:
     return json.loads(next(iter(texts), "{}"))
 
 
-def _year_troubles(session: Session, links: pd.DataFrame) -> pd.DataFrame:
+def year_troubles(session: Session) -> pd.DataFrame:
     """What went wrong or is missing in the work across years: a row for each industry and message."""
     found = [
-        (row.industry, "note", line)
-        for row in links.dropna(subset="notes").itertuples()
+        (row.industry, "note" if line == NO_INDEX else "limit", line)
+        for row in session.read(TABLES["year_links"]).dropna(subset="notes").itertuples()
         for line in row.notes.split("\n")
     ]
     for industry, method, reason in session.query(_YEAR_FAILURES).values:

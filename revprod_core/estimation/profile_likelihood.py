@@ -19,6 +19,8 @@ from revprod_core.numerics.newton import Convergence
 _FLOOR = 1e-4
 _RHO_GRID = np.linspace(-1, 2, 61)
 _GRADIENT_TOLERANCE = 1e-5
+# The likelihood flattens as ρ → ±∞ and θ → 0, where a search that has run away would seem to have converged.
+_RUNAWAY_RHO = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,11 @@ class ProfileLikelihood:
         options = {"maxcor": 30, "ftol": 1e-15, "gtol": 1e-8, "maxiter": 1000}
         found = optimize.minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
         point = start + scale @ found.x
+        if abs(point[-1]) > _RUNAWAY_RHO:
+            raise EstimationError(
+                "Step 2's likelihood has no maximum: ρ grows without end, since last year's capital and labor explain "
+                "materials and this year's do not. Check the timing of those columns, or use a larger cell."
+            )
         rising = (self.slopes @ point[:-1] > 0).all()
         converged = bool(rising and np.abs(found.jac).max() < _GRADIENT_TOLERANCE)
         theta, _ = self.regress(self.basis @ point[:-1], point[-1])

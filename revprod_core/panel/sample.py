@@ -20,7 +20,6 @@ from revprod_core.panel.characteristics import (
 from revprod_core.panel.schema import LEVELS, checked_panel
 from revprod_core.spec import DEFAULT_SPEC, Spec
 
-INSTRUMENT_LAG = DEFAULT_SPEC.instrument_lag
 _AMOUNTS = (*LEVELS, "material_share")
 
 NOT_POSITIVE = "missing or non-positive {}"

@@ -140,3 +140,9 @@ def test_draws_depend_on_neither_the_workers_nor_their_number_nor_the_ids(paper_
     assert many.se["theta_m"] == pytest.approx(np.std(many.draws["theta_m"].to_numpy(), ddof=1))
     assert many.draws["theta_m"].nunique() == 8
     assert not rp.bootstrap(paper_panel, draws=3, seed=1, jobs=1).draws.equals(few.draws)
+
+
+def test_a_search_for_rho_that_runs_away_is_a_failed_draw(chile):
+    boot = rp.bootstrap(chile[chile["industry"] == "38"], year=93, draws=24, jobs=1)
+    assert boot.failures.str.contains("ρ grows without end").any()
+    assert boot.se["rho"] < 1
