@@ -14,7 +14,7 @@ ui: $(VENV)/.installed  ## Open the Dagster UI on the example
 test: $(VENV)/.installed-dev  ## The tests, in a few minutes
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow"
 
-test-slow: $(VENV)/.installed-dev  ## The tests that kill runs and install the package afresh
+test-slow: $(VENV)/.installed-dev  ## The tests that kill runs, start a cluster and install the package afresh
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-dev

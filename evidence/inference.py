@@ -6,7 +6,7 @@ import pandas as pd
 from scipy import stats
 
 from revprod_core.simulation.design import Design
-from revprod_core.simulation.montecarlo import MonteCarlo, montecarlo
+from revprod_core.simulation.montecarlo import UNTRIMMED, MonteCarlo, montecarlo
 from revprod_core.spec import DEFAULT_SPEC
 
 REPLICATIONS = 200
@@ -18,9 +18,12 @@ _TERMS = ["theta_m", "theta_k", "theta_l", "rho", "mean_markup", "beta", "overal
 def inference(jobs: int | None) -> Iterator[tuple[str, pd.DataFrame]]:
     paper = montecarlo(REPLICATIONS, draws=DRAWS, spec=DEFAULT_SPEC, jobs=jobs)
     yield "Coverage of 95% intervals", _coverage(paper).loc[_TERMS]
-    ces = montecarlo(REPLICATIONS, draws=DRAWS_UNDER_CES, design=Design(beta=0), spec=DEFAULT_SPEC, jobs=jobs)
-    rows = {each.design.beta: _tests(each) for each in (ces, paper)}
-    yield "Rejections at 5%", pd.DataFrame.from_dict(rows, orient="index").rename_axis("true beta")
+    ces = [
+        montecarlo(REPLICATIONS, draws=DRAWS_UNDER_CES, design=Design(beta=0), spec=spec, jobs=jobs)
+        for spec in (UNTRIMMED, DEFAULT_SPEC)
+    ]
+    rows = {(each.design.beta, each.spec.trim): _tests(each) for each in (*ces, paper)}
+    yield "Rejections at 5%", pd.DataFrame.from_dict(rows, orient="index").rename_axis(["true beta", "trim"])
     yield "Failed checks on the paper's design", paper.flags.value_counts().to_frame("replications")
 
 

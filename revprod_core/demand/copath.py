@@ -133,6 +133,11 @@ def estimate_copath(firms: Firms, spec: Spec) -> Copath:
     return objective.system(grid_minimum(objective, spec.max_beta * np.linspace(0, 1, _GRID_POINTS) ** 2))
 
 
+def at_end_of_search(beta: float, spec: Spec) -> bool:
+    """The rank term is rough, and leaves a minimum a little short of max_beta when the objective falls beyond it."""
+    return beta >= 0.95 * spec.max_beta
+
+
 def _bend(relative: Array, markup: Array, margin: Array, beta: float) -> Array:
     """(1/β)·ln(1 + (exp(β·x) - 1)/μ), which is x/μ at β = 0. `margin` is μ - 1, with all its digits."""
     if beta < 1e-100:

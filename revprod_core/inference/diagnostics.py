@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from revprod_core.demand.copath import at_end_of_search
 from revprod_core.demand.system import DemandSystem
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.control_function import ControlFunction
@@ -50,7 +51,7 @@ CHECKS = {
     "firm_elasticities_in_range": f"At most {_OUT_OF_RANGE:.0%} of the firms have an elasticity outside 0 to 1.",
     "markups_below_one": f"At most {_BELOW_ONE:.0%} of the firms have a markup below 1.",
     "mean_markup_in_range": f"The mean markup lies between 1 and {_HIGH_MARKUP}.",
-    "beta_interior": "β is neither 0 nor max_beta.",
+    "beta_interior": "β is neither 0 nor near max_beta.",
     "baseline_misfit": f"The market solved at the estimates misplaces at most {MAX_BASELINE_MISFIT:.0f}% of revenue.",
     "labor_fixed_in_welfare": "Labor is fixed in the short run, as welfare takes it to be.",
     "failed_draws": "Every bootstrap draw gave a value for each parameter.",
@@ -193,7 +194,8 @@ def _beta_check(beta: float, spec: Spec) -> Check:
         "Judge β by its interval and the CES test, not by its standard error."
     )
     at_top = "That is the end of the search, so demand and welfare are not at a minimum. Try a larger max_beta."
-    return check("beta_interior", beta, 0 < beta < spec.max_beta, f"β is {beta:.3f}.", at_top if beta else at_zero)
+    interior = beta > 0 and not at_end_of_search(beta, spec)
+    return check("beta_interior", beta, interior, f"β is {beta:.3f}.", at_top if beta else at_zero)
 
 
 def _welfare_checks(firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec) -> Iterator[Check]:

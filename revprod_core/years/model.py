@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from revprod_core.demand.copath import at_end_of_search
 from revprod_core.errors import SpecError
 from revprod_core.estimation.production import Firms
 from revprod_core.estimation.supply import Supply
@@ -68,7 +69,8 @@ class YearsModel:
         """What is missing or unreliable, and why."""
         found = [f"{year} has no demand or welfare. {each.reason}" for year, each in self.models.items() if each.reason]
         # A cell's own checks see neither another scale nor the pooled estimate.
-        if at_bound := [str(year) for year, each in self.models.items() if each.params()["beta"] == self.spec.max_beta]:
+        betas = {year: model.params()["beta"] for year, model in self.models.items()}
+        if at_bound := [str(year) for year, beta in betas.items() if at_end_of_search(beta, self.spec)]:
             found.append(
                 f"β is at max_beta, the end of its search, in {', '.join(at_bound)}. Welfare is not reliable there, "
                 "and neither is its trend. Try another form of demand."

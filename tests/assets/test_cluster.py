@@ -38,6 +38,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_store(cluster, tmp_path):
     address, client, workers = cluster
     local = Folder(tmp_path / "local", two_industries(years=4))

@@ -92,6 +92,7 @@ def test_rows_are_written_by_name_not_by_position(folder):
     assert folder.contents() == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files as POSIX does")
 def test_a_full_disk_leaves_the_store_readable_and_the_next_run_goes_on(tmp_path):
     import resource

@@ -4,7 +4,7 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from revprod_assets.readers.guess import draft_config
@@ -48,6 +48,9 @@ def panels(draw):
     ),
 )
 def test_a_panel_comes_back_exactly_or_the_decimal_mark_is_asked_for(path, frame, marks, dialect):
+    # With these settings Python's writer leaves a line feed in an id unquoted, which makes it the end of a row.
+    unquoted = (dialect["lineterminator"], dialect["quoting"]) == ("\r", csv.QUOTE_MINIMAL)
+    assume(not (unquoted and frame["firm"].str.contains("\n").any()))
     text(change=grouped(*marks), **dialect)(frame[::-1], path)
     try:
         loaded = read(path)
