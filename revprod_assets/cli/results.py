@@ -9,7 +9,7 @@ from revprod_assets.cli.console import say, show_table
 from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Unit
 from revprod_assets.report.results import year_troubles
-from revprod_assets.stages.summary import CELLS
+from revprod_assets.stages.graph import CELLS
 from revprod_assets.store.tables import panel, results, years
 from revprod_assets.study import FIRST_SCENARIO
 from revprod_core.terms import COUNTS, TERMS

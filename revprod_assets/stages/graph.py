@@ -2,9 +2,7 @@
 
 from revprod_assets.stages import bootstrap, data, evidence, steps, summary, welfare, years
 
-STAGES = (
-    data.PREPARED_PANEL,
-    data.PRICE_INDEX,
+_BY_CELL = (
     data.CLEANED_PANEL,
     steps.DEMAND_SHOCKS,
     steps.CONTROL_FUNCTION,
@@ -21,7 +19,14 @@ STAGES = (
     evidence.COMPARISON,
     evidence.ROBUSTNESS,
     summary.ESTIMATES,
-    summary.CELLS,
+)
+CELLS = summary.cells_stage(_BY_CELL)
+
+STAGES = (
+    data.PREPARED_PANEL,
+    data.PRICE_INDEX,
+    *_BY_CELL,
+    CELLS,
     years.LINKED_FIRMS,
     years.YEAR_BOOTSTRAP_FITTED,
     years.YEAR_BOOTSTRAP_DRAWS,

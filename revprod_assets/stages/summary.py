@@ -3,7 +3,7 @@
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
-from revprod_assets.stages import bootstrap, data, evidence, steps, welfare
+from revprod_assets.stages import bootstrap, data, steps, welfare
 from revprod_assets.stages.stored import unpacked
 from revprod_assets.store.tables import panel, results
 from revprod_assets.store.tables import steps as step_tables
@@ -54,27 +54,9 @@ ESTIMATES = Stage(
     ),
 )
 
-CELLS = Stage(
-    tables=(results.CELLS,),
-    group="summary",
-    compute=cell_status,
-    uses=(
-        data.CLEANED_PANEL,
-        steps.DEMAND_SHOCKS,
-        steps.CONTROL_FUNCTION,
-        steps.PRODUCTION_ESTIMATES,
-        steps.FIRM_ESTIMATES,
-        steps.ALL_FIRMS,
-        steps.HSA_PARAMETERS,
-        bootstrap.BOOTSTRAP_FITTED,
-        bootstrap.BOOTSTRAP_DRAWS,
-        welfare.WELFARE_DRAWS,
-        welfare.WELFARE_TABLES,
-        evidence.DIAGNOSTICS,
-        evidence.HYPOTHESIS_TESTS,
-        evidence.COMPARISON,
-        evidence.ROBUSTNESS,
-        ESTIMATES,
-    ),
-    reads=(panel.SAMPLE_ACCOUNT,),
-)
+
+def cells_stage(by_cell: tuple[Stage, ...]) -> Stage:
+    """A cell is finished once all of these stages have tried it."""
+    return Stage(
+        tables=(results.CELLS,), group="summary", compute=cell_status, uses=by_cell, reads=(panel.SAMPLE_ACCOUNT,)
+    )

@@ -85,3 +85,4 @@ FIRM = {"firm": text("The firm's id, as in the panel.")}
 DRAW = {"draw": whole("The number of the bootstrap draw, from 0.", pa.Check.ge(0))}
 STAMP = {"run_id": text("The Dagster run that computed the row."), "computed_at": moment("When it was computed")}
 INPUT_HASH = {"input_hash": text("The input that it was computed from, as in `input_files`.")}
+REASON = {"reason": text("Why values are missing, if any are.", nullable=True)}

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from revprod_core.demand.system import DemandSystem, in_market, market_firms
+from revprod_core.display import as_html
 from revprod_core.errors import EquilibriumError
 from revprod_core.estimation.production import Firms, ProductionFunction
 from revprod_core.numerics.arrays import Array, log_sum_exp
@@ -27,7 +28,7 @@ MAX_BASELINE_MISFIT = 25.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Counterfactual:
-    """A scenario's results. `params` has the terms of `SCENARIO_TERMS`, missing where they do not apply."""
+    """A scenario's results. `params` has cv, profit_change, overall and more, missing where they do not apply."""
 
     scenario: Scenario
     params: pd.Series
@@ -75,6 +76,10 @@ class Counterfactual:
     def __repr__(self) -> str:
         given = self.params.dropna()
         return "\n".join(f"{term:<24}{value:>10.4g}  {SCENARIO_TERMS[term]}" for term, value in given.items())
+
+    def _repr_html_(self) -> str:
+        table = self.params.dropna().to_frame().assign(meaning=pd.Series(SCENARIO_TERMS))
+        return as_html("The market under the scenario", table, self.warnings)
 
 
 def estimated_market(firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec) -> Equilibrium:

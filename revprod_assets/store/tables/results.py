@@ -2,7 +2,7 @@
 
 import pandera.pandas as pa
 
-from revprod_assets.store.schema import (
+from revprod_assets.store.schema import REASON, (
     CELL,
     DRAW,
     INPUT_HASH,
@@ -23,7 +23,6 @@ SPREAD = {
     "ci_low": "Lower end of the 95% interval",
     "ci_high": "Upper end of the 95% interval",
 }
-_REASON = {"reason": text("Why values are missing, if any are.", nullable=True)}
 _SCENARIO = {"scenario": text("The scenario: `marginal_cost_pricing`, or a name from the config.")}
 _TERM = {"term": text("The parameter, as in `fit.params`.")}
 ESTIMATE = {
@@ -36,14 +35,14 @@ BOOTSTRAP_FITTED = table(
     "bootstrap_fitted",
     "One row per draw of a cell: its fitted functions of steps 1 to 3, from which its firms can be rebuilt.",
     {**CELL, **DRAW},
-    {"fitted": text("The functions, as JSON; null if a step failed.", nullable=True), **_REASON},
+    {"fitted": text("The functions, as JSON; null if a step failed.", nullable=True), **REASON},
 )
 
 BOOTSTRAP_DRAWS = table(
     "bootstrap_draws",
     "One row per draw of a cell: the parameters on a resample of its firms.",
     {**CELL, **DRAW},
-    {**terms(TERMS, COUNTS), **OTHER_TERMS, "converged": flag("Whether steps 1 and 2 converged."), **_REASON},
+    {**terms(TERMS, COUNTS), **OTHER_TERMS, "converged": flag("Whether steps 1 and 2 converged."), **REASON},
 )
 
 BOOTSTRAP_DEMAND_FITTED = table(
@@ -57,7 +56,7 @@ WELFARE_DRAWS = table(
     "welfare_draws",
     "One row per scenario and draw of a cell.",
     {**CELL, **_SCENARIO, **DRAW},
-    {**terms(SCENARIO_TERMS), **_REASON},
+    {**terms(SCENARIO_TERMS), **REASON},
 )
 
 WELFARE_TABLES = table(
@@ -146,5 +145,5 @@ ROBUSTNESS = table(
     "robustness",
     "One row per cell and varied setting: the estimates with that one setting changed.",
     {**CELL, "variant": text("The setting and its value, as in `trim = 0.05`.")},
-    {**terms(TERMS, COUNTS), **OTHER_TERMS, **_REASON},
+    {**terms(TERMS, COUNTS), **OTHER_TERMS, **REASON},
 )

@@ -2,7 +2,7 @@
 
 import pandera.pandas as pa
 
-from revprod_assets.store.schema import DRAW, FIRM, INDUSTRY, flag, number, table, terms, text, whole
+from revprod_assets.store.schema import DRAW, FIRM, INDUSTRY, REASON, flag, number, table, terms, text, whole
 from revprod_assets.store.tables.results import ESTIMATE
 from revprod_assets.store.tables.steps import OTHER_TERMS, PREDICTED
 from revprod_core.terms import DECOMPOSED, PARTS, YEAR_TERMS
@@ -17,7 +17,6 @@ _KEY = {
     ),
 }
 _YEAR = {"year": whole("The year.")}
-_REASON = {"reason": text("Why values are missing, if any are.", nullable=True)}
 _LEVEL = "With a price index it compares across years; without one, only within a year."
 
 LINKED_FIRMS = table(
@@ -60,14 +59,14 @@ YEAR_BOOTSTRAP_FITTED = table(
     "year_bootstrap_fitted",
     "One row per draw of an industry's firms with all their years: the fitted functions of steps 1 to 3 in each year.",
     {**INDUSTRY, **DRAW},
-    {"fitted": text("The functions, as JSON; null if a step failed.", nullable=True), **_REASON},
+    {"fitted": text("The functions, as JSON; null if a step failed.", nullable=True), **REASON},
 )
 
 YEAR_BOOTSTRAP_DRAWS = table(
     "year_bootstrap_draws",
     "One row per method, draw and year of an industry: `year_parameters` on a resample of its firms.",
     {**_KEY, **DRAW, **_YEAR},
-    {**terms(YEAR_TERMS), **OTHER_TERMS, "converged": flag("Whether the year's steps 1 and 2 converged."), **_REASON},
+    {**terms(YEAR_TERMS), **OTHER_TERMS, "converged": flag("Whether the year's steps 1 and 2 converged."), **REASON},
 )
 
 YEAR_ESTIMATES = table(
