@@ -87,6 +87,8 @@ def _extrapolated_output(firms: Firms, known: Firms) -> Array:
 def predict_rows(rows: pd.DataFrame, sample: Sample, supply: Supply, spec: Spec) -> pd.DataFrame:
     """By firm, for one year's rows: the columns of `Firms`, then in_sample, outside_range and reason."""
     usable, reason = usable_firms(rows, spec)
+    for name in usable.categories.keys() - sample.categories.keys():
+        raise PanelError(f"The column {name!r} holds text, and held numbers in the estimation. Make it numbers.")
     ids = pd.Index(rows["firm"], name="firm")
     # With no usable row, the sample's firms still give the columns, and all are dropped again.
     given = usable if len(usable) else sample

@@ -37,8 +37,9 @@ SCENARIO_TERMS = WELFARE_TERMS | {
 
 PERCENTILES = (10, 25, 50, 75, 90)
 AGGREGATE_TERMS = {
-    "n_firms": "Firms with usable amounts, in the sample or not. All of them enter the aggregates.",
+    "n_firms": "Firms in the aggregates: all that have estimates, in the sample or not.",
     "n_clipped": "Firms whose markup or TFP entered at the lowest or highest value of the year's sample.",
+    "clipped_sales": "The percent of revenue that those firms report.",
     "n_entrants": "Firms that had no usable row in the estimated year before.",
     "n_exiters": "Firms of the estimated year before that have no usable row now.",
     "markup_by_sales": "Mean markup, weighted by revenue.",

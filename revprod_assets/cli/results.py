@@ -10,6 +10,7 @@ from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Unit
 from revprod_assets.report.results import year_troubles
 from revprod_assets.stages.graph import CELLS
+from revprod_assets.stages.years import YEAR_ESTIMATES
 from revprod_assets.store.tables import panel, results, years
 from revprod_assets.study import FIRST_SCENARIO
 from revprod_core.terms import COUNTS, TERMS
@@ -71,24 +72,28 @@ def bracketed(error: float) -> str:
 def describe_work(run: Run) -> Iterator[str]:
     """Cells that were recomputed in the same assets and for the same reason share a line."""
     touched: dict[Unit, dict[str, int]] = defaultdict(lambda: defaultdict(int))
-    causes: dict[Unit, str] = {}
+    causes: dict[Unit, dict[str, None]] = defaultdict(dict)
     for stage, work in run.work.items():
         for unit, cause in work.computed.items() if not stage.cut else ():
             touched[unit.cell][stage.name] += 1
-            causes.setdefault(unit.cell, cause)
+            causes[unit.cell][cause] = None
     alike: dict[tuple[str, str], list[Unit]] = defaultdict(list)
     for cell, counts in touched.items():
         assets = ", ".join(name if count == 1 else f"{name} ({count})" for name, count in counts.items())
-        alike[causes[cell], assets].append(cell)
+        alike["; ".join(causes[cell]), assets].append(cell)
     for (cause, assets), cells in alike.items():
         yield f"Recomputed {_named(cells)}, because: {cause}. Assets: {assets}."
 
     gone: dict[str, list[Unit]] = defaultdict(list)
-    for cell, cause in run.work[CELLS].removed.items():
+    removed = {unit.cell: cause for stage in (CELLS, YEAR_ESTIMATES) for unit, cause in run.work[stage].removed.items()}
+    for cell, cause in removed.items():
         if cell not in touched:
             gone[cause].append(cell)
     for cause, cells in gone.items():
         yield f"Removed the outdated results of {_named(cells)}, because: {cause}."
+    if run.study.years:
+        asked = ", ".join(map(str, run.study.years))
+        yield f"Only {asked} was asked for. Other years, and trends, need a run of all years."
     reused = sum(cell not in touched for cell, _ in run.ledger.entries(CELLS))
     if reused or not touched:
         yield f"{'Reused' if touched else 'Nothing was recomputed: reused'} {reused} stored cell{'s' * (reused != 1)}."

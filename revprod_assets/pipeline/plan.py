@@ -13,7 +13,7 @@ from revprod_assets.study import Study
 from revprod_core.panel.sample import cell_years, window
 
 DATA_CHANGED = "its data changed"
-DATA_GONE = "its data is gone"
+DATA_GONE = "the data no longer has the years that it needs"
 
 
 def digest(*parts: Any) -> str:
@@ -26,9 +26,9 @@ class Plan:
     def __init__(self, study: Study, ledger: Ledger, panel: Stage) -> None:
         self.study, self.ledger, self._panel = study, ledger, panel
         self.settings = cache(self._settings_by_variant)
-        # Why units were dropped or computed in this run, by stage and unit; and the first reason in each cell.
+        # Why units were dropped or computed in this run, by stage and unit; and each stage's first reason in a cell.
         self._causes: dict[tuple[str, Unit], str] = {}
-        self._cell_causes: dict[Unit, str] = {}
+        self._cell_causes: dict[tuple[str, Unit], str] = {}
 
     def cells(self, industry: str) -> list[Unit]:
         return [Unit(industry, year) for year in cell_years(self.ledger.years(self._panel, industry), self.study.spec)]
@@ -103,10 +103,10 @@ class Plan:
 
     def cause(self, stage: Stage, unit: Unit) -> str:
         """Why a unit is computed in this run."""
-        known = self._causes.get((stage.name, unit)) or self._cell_causes.get(unit.cell)
+        known = self._causes.get((stage.name, unit)) or self._inherited(stage, unit)
         if known:
             return known
-        if unit.variant:
+        if unit.variant and not stage.spans_years:
             return f"new {stage.variant_column}"
         if stage.by_draw:
             return "more draws"
@@ -114,8 +114,11 @@ class Plan:
 
     def note_cause(self, stage: Stage, unit: Unit, cause: str) -> None:
         self._causes[stage.name, unit] = cause
-        self._cell_causes.setdefault(unit.cell, cause)
-        self._cell_causes.setdefault(Unit(unit.industry, None), cause)
+        for cell in (unit.cell, Unit(unit.industry, None)):
+            self._cell_causes.setdefault((stage.name, cell), cause)
+
+    def _inherited(self, stage: Stage, unit: Unit) -> str | None:
+        return next(filter(None, (self._cell_causes.get((parent.name, unit.cell)) for parent in stage.parents)), None)
 
     def _read_otherwise(self, stage: Stage, industry: str) -> Iterator[tuple[Unit, str]]:
         for unit, stored in self.ledger.entries(stage, industry):
@@ -125,13 +128,13 @@ class Plan:
     def _why(self, stage: Stage, unit: Unit, stored: Entry) -> str:
         settings = self.settings(stage).get(unit.variant)
         if settings is None:
-            return f"a {stage.variant_column or 'setting'} left the config"
+            return "trends is off" if stage.spans_years else f"a {stage.variant_column} left the config"
         if stored.code_version != code_version():
             return "the code changed"
         old, new = json.loads(stored.settings), json.loads(settings)
         if changed := [name for name in old | new if old.get(name) != new.get(name)]:
             return f"{', '.join(changed)} changed"
-        return self._cell_causes.get(unit.cell, DATA_CHANGED)
+        return self._inherited(stage, unit) or DATA_CHANGED
 
     def _settings_by_variant(self, stage: Stage) -> dict[str, str]:
         shared = stage.settings(self.study)

@@ -20,7 +20,7 @@ from revprod_assets.store.tables.years import METHODS
 from revprod_core.panel.sample import cell_years
 from revprod_core.spec import Spec
 from revprod_core.years.bootstrap import draw_warnings
-from revprod_core.years.model import NO_INDEX
+from revprod_core.years.notes import NO_INDEX
 
 TABLES = {
     str(table.name): table

@@ -117,7 +117,8 @@ COMPARISON = Stage(
     needs=(CLEANED_PANEL,),
     uses=(PRODUCTION_ESTIMATES,),
     reads=(panel.CLEANED_PANEL, steps.PRODUCTION_ESTIMATES_FITTED),
-    settings=lambda study: study.spec.settings_of("production"),
+    # Its notes name the model's settings, also where a failed step has left no fingerprint of them.
+    settings=lambda study: study.spec.settings_of("demand_shocks", "control_function", "production"),
     parallel=True,
 )
 

@@ -19,6 +19,7 @@ from revprod_core.years.bootstrap import draw_by_year, draw_supplies
 from revprod_core.years.industry import Industry
 from revprod_core.years.linking import DEFAULT_LINKING, Linking
 from revprod_core.years.model import link_years
+from revprod_core.years.notes import year_notes
 from revprod_core.years.summary import tidy_decomposition, tidy_trends, tidy_years
 
 _INDUSTRY_TABLES = (panel.PREPARED_PANEL, steps.PRODUCTION_ESTIMATES)
@@ -33,7 +34,7 @@ def linked_firms(inputs: Inputs, unit: Unit) -> Outcome:
         "scale": "the production function" if unit.variant == years.POOLED else linking.scale,
         "linked_years": len(model.linked_years),
         **{f"reference_{name}": level for name, level in model.reference_inputs.items()},
-        "notes": "\n".join(left_out + model.notes()) or None,
+        "notes": "\n".join(left_out + year_notes(model)) or None,
     }
     by_year = _stored(model.by_year(), years.YEAR_PARAMETERS.columns)
     return Outcome({"linked_firms": model.by_firm().reset_index(), "year_parameters": by_year, "year_links": links})
@@ -132,10 +133,8 @@ YEAR_BOOTSTRAP_DRAWS = Stage(
     tables=(years.YEAR_BOOTSTRAP_DRAWS,),
     group="years",
     compute=parameters_of_draw,
-    needs=(YEAR_BOOTSTRAP_FITTED,),
-    uses=(PRICE_INDEX,),
+    needs=(YEAR_BOOTSTRAP_FITTED, LINKED_FIRMS),
     reads=(*_INDUSTRY_TABLES, panel.PRICE_INDEX, years.YEAR_BOOTSTRAP_FITTED),
-    settings=LINKED_FIRMS.settings,
     variant_column="method",
     variants=_methods,
     by_draw=True,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from revprod_core.errors import PanelError, SampleTooSmallError
+from revprod_core.errors import PanelError, SampleTooSmallError, SpecError
 from revprod_core.numerics.arrays import Array, Rows
 from revprod_core.panel.characteristics import (
     categories,
@@ -136,6 +136,9 @@ def cell_years(years: Iterable[int], spec: Spec) -> list[int]:
 
 
 def require_cell_years(panel: pd.DataFrame, spec: Spec) -> list[int]:
+    """The years of a user's panel that can be estimated under a user's spec."""
+    if not isinstance(spec, Spec):
+        raise SpecError(f"spec is {spec!r}. Pass a Spec, as in spec=Spec(trim=0.01).")
     possible = cell_years(panel["year"].unique(), spec)
     if not possible:
         raise PanelError(

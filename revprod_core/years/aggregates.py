@@ -29,7 +29,8 @@ class Population:
     """All firms of a year, with the markup, share and TFP of each held to their range in the estimation sample.
 
     To drop the firms beyond that range would count them as exits, and to leave them as they are would let one
-    misreported share decide the year.
+    misreported amount decide the year. For the same reason, the weights cut whichever of revenue and materials is
+    too large for the share that the firm is held to.
     """
 
     firm: NDArray
@@ -38,6 +39,7 @@ class Population:
     sales: Array
     cost: Array
     clipped: int
+    clipped_sales: float
 
     @classmethod
     def of(cls, firm: NDArray, firms: Firms, in_sample: NDArray[np.bool_]) -> "Population":
@@ -46,8 +48,11 @@ class Population:
             for values in (firms.markup, firms.tfp, firms.material_share)
         )
         clipped = (markup != firms.markup) | ((tfp != firms.tfp) & np.isfinite(tfp))
-        sales = np.exp(firms.revenue - firms.revenue.max())
-        return cls(firm, markup, tfp, sales, share * sales, int(clipped.sum()))
+        revenue = np.exp(firms.revenue - firms.revenue.max())
+        sales = revenue * np.minimum(firms.material_share / share, 1)
+        return cls(
+            firm, markup, tfp, sales, share * sales, int(clipped.sum()), float(100 * revenue @ clipped / revenue.sum())
+        )
 
     def weighted(self, aggregate: str) -> Weighted:
         """For a name such as markup_by_sales."""
@@ -59,7 +64,8 @@ def aggregates(populations: Mapping[int, Population], with_tfp: bool) -> pd.Data
     """By year, `AGGREGATE_TERMS` and `CHANGE_TERMS`. TFP can be compared between years only `with_tfp`."""
     rows, before = {}, None
     for year, now in populations.items():
-        row: dict[str, float] = {"n_firms": len(now.firm), "n_clipped": now.clipped, "tfp_mean": now.tfp.mean()}
+        row: dict[str, float] = {"n_firms": len(now.firm), "tfp_mean": now.tfp.mean()}
+        row |= {"n_clipped": now.clipped, "clipped_sales": now.clipped_sales}
         row |= {name: now.weighted(name).mean() for name in DECOMPOSED}
         row |= {f"markup_p{p}": x for p, x in zip(PERCENTILES, np.percentile(now.markup, PERCENTILES), strict=True)}
         if before:

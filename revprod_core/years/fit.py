@@ -21,9 +21,11 @@ from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS
 from revprod_core.years.industry import Industry
 from revprod_core.years.linking import DEFAULT_LINKING, Linking
 from revprod_core.years.model import YearsModel, link_years
+from revprod_core.years.notes import year_notes
 from revprod_core.years.summary import trends
 
 PriceIndex: TypeAlias = str | Mapping[int, float] | pd.Series
+_MOST_YEARS = 300
 _HEADLINE = ["n", "theta_m", "theta_k", "theta_l", "markup_by_sales", "markup_by_cost", "tfp_by_sales", "overall"]
 
 
@@ -93,7 +95,7 @@ class YearsFit:
     @property
     def warnings(self) -> list[str]:
         """What was left out or is missing, and which checks failed in which years."""
-        found = [f"{year} was left out. {reason}" for year, reason in self.skipped.items()] + self.model.notes()
+        found = [f"{year} was left out. {reason}" for year, reason in self.skipped.items()] + year_notes(self.model)
         failed = self.diagnostics[~self.diagnostics["passed"]].groupby("name", sort=False)["year"]
         if checks := [f"{name} in {', '.join(map(str, years))}" for name, years in failed]:
             found.append(f"Some checks failed: {'; '.join(checks)}. `diagnostics` says what they mean.")
@@ -134,6 +136,8 @@ def estimate_years(
     >>> print(f"{estimate_years(panel, price_index='price_index').trends.tfp_mean:.2f}")
     0.03
     """
+    if not isinstance(linking, Linking):
+        raise SpecError(f"linking is {linking!r}. Pass a Linking, as in Linking(scale='theta_m').")
     if pooled and linking.scale != DEFAULT_LINKING.scale:
         raise SpecError(
             f"One production function fixes the scale of every year. Drop scale={linking.scale!r} or pooled."
@@ -164,8 +168,10 @@ def _index_by_row(panel: pd.DataFrame, given: PriceIndex | None) -> pd.Series | 
         if given not in panel:
             raise PanelError(f"price_index names no column of the panel.{suggestion(given, map(str, panel))}")
         return panel[given]
-    by_year = pd.Series(given)
-    if not hasattr(given, "keys") or by_year.index.inferred_type not in ("integer", "floating"):
+    by_year = pd.Series(given) if isinstance(given, Mapping | pd.Series) else pd.Series()
+    # The row numbers of a column of the panel would pass for years.
+    is_column = len(by_year) >= min(len(panel), _MOST_YEARS)
+    if is_column or by_year.index.inferred_type not in ("integer", "floating") or by_year.empty:
         raise SpecError("price_index must be the name of a column, or map each year, as a number, to its index.")
     index = look_up(panel, by_year.rename_axis("year").reset_index(name="index"))["index"]
     if index.isna().all():

@@ -10,18 +10,22 @@ from numpy.typing import NDArray
 from revprod_core.errors import PanelError
 from revprod_core.inference.draws import Draw
 from revprod_core.numerics.arrays import Array
-from revprod_core.panel.sample import Sample
+from revprod_core.panel.sample import Sample, lacking_amounts
 from revprod_core.prediction import usable_firms
 from revprod_core.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
 class Year:
-    """The estimation `sample`; the `census` of all firms with usable amounts; and their log price index, or NaN."""
+    """The estimation `sample`; the `census` of all firms with usable amounts; and their log price index, or NaN.
+
+    `lacking` counts the firms that are not in the census only because a shifter is missing.
+    """
 
     sample: Sample
     census: Sample
     log_index: Array
+    lacking: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,9 @@ class Industry:
             return replace(sample, firm=ids.get_indexer(sample.firm))
 
         years = {
-            year: Year(numbered(samples[year]), numbered(census), _log_index(rows[year], census))
+            year: Year(
+                numbered(samples[year]), numbered(census), _log_index(rows[year], census), _lacking(rows[year], census)
+            )
             for year, census in censuses.items()
         }
         return cls(ids.to_numpy(), years)
@@ -61,8 +67,12 @@ class Industry:
         years = {}
         for number, year in self.years.items():
             census, rows = copies(year.census)
-            years[number] = Year(copies(year.sample)[0], census, year.log_index[rows])
+            years[number] = replace(year, sample=copies(year.sample)[0], census=census, log_index=year.log_index[rows])
         return Industry(self.ids[drawn], years)
+
+
+def _lacking(rows: pd.DataFrame, census: Sample) -> int:
+    return int((lacking_amounts(rows) == "").sum()) - len(census)
 
 
 def _log_index(rows: pd.DataFrame, census: Sample) -> Array:

@@ -8,6 +8,7 @@ from all firms, an error of .01 in a year's elasticity would pass for growth of 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,18 @@ class Prices:
     revenue: Array
     price: Array
     index: Array
+
+    @classmethod
+    def of(cls, firm: Array, firms: Firms, sample: Firms, log_index: Array) -> "Prices":
+        """With the firms and the TFP of the aggregates, so that an error in a large firm's output cancels there.
+
+        A firm whose share is far beyond the sample's has misreported an amount, and has no price to go by.
+        """
+        shares = sample.material_share
+        price = firms.price + firms.tfp - firms.tfp.clip(sample.tfp.min(), sample.tfp.max())
+        kept = (firms.material_share > shares.min() / 2) & (firms.material_share < 2 * shares.max())
+        kept &= np.isfinite(price + log_index)
+        return cls(firm[kept], firms.revenue[kept], price[kept], log_index[kept])
 
 
 def mean_inputs(industry: Industry) -> dict[str, float]:
@@ -67,6 +80,18 @@ def output_constants(prices: Mapping[int, Prices], formula: str) -> dict[int, fl
             gap = float((weights + _shares(now.revenue[new])) / 2 @ (estimated - given))
         constants[year] = constants[base] + gap
     return constants
+
+
+def median_gaps(prices: Mapping[int, Prices], constants: Mapping[int, float]) -> dict[int, float]:
+    """By year, how much more the median firm's log price rose than the index, since the linked year before."""
+    gaps = {}
+    for base, year in pairwise(constants):
+        before, now = prices[base], prices[year]
+        _, old, new = np.intersect1d(before.firm, now.firm, assume_unique=True, return_indices=True)
+        if len(old):
+            change = (now.price - now.index)[new] - (before.price - before.index)[old]
+            gaps[year] = float(np.median(change)) - (constants[year] - constants[base])
+    return gaps
 
 
 def linked(firms: Mapping[int, Firms], constants: Mapping[int, float], at_reference: Array) -> dict[int, Firms]:

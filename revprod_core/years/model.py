@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from revprod_core.demand.copath import at_end_of_search
 from revprod_core.errors import SpecError
 from revprod_core.estimation.production import Firms
 from revprod_core.estimation.supply import Supply
@@ -16,15 +15,10 @@ from revprod_core.prediction import predict_firms
 from revprod_core.spec import Spec
 from revprod_core.years.aggregates import Population, aggregates
 from revprod_core.years.industry import Industry
-from revprod_core.years.levels import Prices, linked, mean_inputs, output_at, output_constants
+from revprod_core.years.levels import Prices, linked, mean_inputs, median_gaps, output_at, output_constants
 from revprod_core.years.linking import INDEX_AND_DEFLATED, Linking
 from revprod_core.years.pooled import pool
 from revprod_core.years.scale import on_one_scale
-
-NO_INDEX = (
-    "No growth of TFP or output is reported: without an output price index, revenue cannot tell it from inflation. "
-    "Give the price_index of revenue, or set deflated to true if revenue is deflated by the industry's output prices."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +32,22 @@ class YearsModel:
     outside: Mapping[int, NDArray[np.bool_]]
     linked_years: tuple[int, ...]
     reference_inputs: Mapping[str, float]
+    median_gaps: Mapping[int, float]
 
-    def by_year(self) -> pd.DataFrame:
-        """A row a year: the parameters, the aggregates and the parts of their change."""
-        populations = {}
+    def populations(self) -> dict[int, Population]:
+        found = {}
         for number, year in self.industry.years.items():
             # A firm beyond the model has no TFP, but then neither has any firm of a year that could not be linked.
             known = np.isfinite(self.firms[number].tfp)
             known = known if known.any() else self.firms[number].markup > 0
             firm = year.census.firm[known]
-            populations[number] = Population.of(firm, self.firms[number].take(known), np.isin(firm, year.sample.firm))
+            found[number] = Population.of(firm, self.firms[number].take(known), np.isin(firm, year.sample.firm))
+        return found
+
+    def by_year(self) -> pd.DataFrame:
+        """A row a year: the parameters, the aggregates and the parts of their change."""
         params = pd.DataFrame([model.params() for model in self.models.values()], index=list(self.models), dtype=float)
-        return params.join(aggregates(populations, bool(self.linked_years))).rename_axis("year")
+        return params.join(aggregates(self.populations(), bool(self.linked_years))).rename_axis("year")
 
     def by_firm(self) -> pd.DataFrame:
         """By firm and year: the columns of `Firms`, their growth since the calendar year before, and two flags."""
@@ -65,25 +63,6 @@ class YearsModel:
         rows = pd.concat(frames.values())
         return rows.assign(firm=self.industry.ids[rows.index]).set_index(["firm", "year"]).sort_index()
 
-    def notes(self) -> list[str]:
-        """What is missing or unreliable, and why."""
-        found = [f"{year} has no demand or welfare. {each.reason}" for year, each in self.models.items() if each.reason]
-        # A cell's own checks see neither another scale nor the pooled estimate.
-        betas = {year: model.params()["beta"] for year, model in self.models.items()}
-        if at_bound := [str(year) for year, beta in betas.items() if at_end_of_search(beta, self.spec)]:
-            found.append(
-                f"β is at max_beta, the end of its search, in {', '.join(at_bound)}. Welfare is not reliable there, "
-                "and neither is its trend. Try another form of demand."
-            )
-        if not self.linked_years:
-            return [NO_INDEX, *found]
-        if unlinked := [str(year) for year in self.models if year not in self.linked_years]:
-            found.append(
-                f"TFP, output and prices are missing in {', '.join(unlinked)}: the price index has no value there, "
-                "or no firm links it to the other years. Complete the index."
-            )
-        return found
-
 
 def link_years(
     industry: Industry, supplies: Mapping[int, Supply], spec: Spec, linking: Linking, pooled: bool
@@ -95,14 +74,14 @@ def link_years(
         if linking.deflated and np.isfinite(year.log_index).any():
             raise SpecError(INDEX_AND_DEFLATED)
         models[number] = complete_model(year.sample, supplies[number], spec)
-        found, outside[number] = predict_firms(year.census, year.sample, supplies[number])
-        firms[number] = found
-        index = np.zeros(len(found)) if linking.deflated else year.log_index
-        priced = ~outside[number] & np.isfinite(index + found.output)
-        prices[number] = Prices(year.census.firm[priced], found.revenue[priced], found.price[priced], index[priced])
+        firms[number], outside[number] = predict_firms(year.census, year.sample, supplies[number])
+        index = np.zeros(len(year.census)) if linking.deflated else year.log_index
+        prices[number] = Prices.of(year.census.firm, firms[number], models[number].firms, index)
 
     reference = linking.reference_inputs or mean_inputs(industry)
     if constants := output_constants(prices, linking.index_formula):
         functions = {year: supplies[year].production for year in industry.years}
         firms = linked(firms, constants, output_at(reference, industry, functions))
-    return YearsModel(industry, spec, models, firms, outside, tuple(constants), reference)
+    return YearsModel(
+        industry, spec, models, firms, outside, tuple(constants), reference, median_gaps(prices, constants)
+    )

@@ -34,6 +34,14 @@ class PooledSupply(Supply):
 
 def pool(industry: Industry, supplies: Mapping[int, Supply]) -> dict[int, Supply]:
     sections = [industry.years[year].sample.at(0) for year in supplies]
+    categories = [
+        (industry.years[year].sample.categories, each.production.shifters.codings) for year, each in supplies.items()
+    ]
+    if any(each != categories[0] for each in categories):
+        raise EstimationError(
+            "The categories of a shifter differ between years, so their effects cannot be pooled. "
+            "Merge the categories that some years lack."
+        )
     common = _mean_function([supply.production for supply in supplies.values()], sections)
     pooled: dict[int, Supply] = {}
     for (year, supply), section in zip(supplies.items(), sections, strict=True):
@@ -48,11 +56,6 @@ def pool(industry: Industry, supplies: Mapping[int, Supply]) -> dict[int, Supply
 
 def _mean_function(functions: Sequence[ProductionFunction], sections: Sequence[CrossSection]) -> ProductionFunction:
     first, weights = functions[0], np.array([len(section) for section in sections]) / sum(map(len, sections))
-    if any(function.shifters.codings != first.shifters.codings for function in functions):
-        raise EstimationError(
-            "The categories of a shifter differ between years, so their effects cannot be pooled. "
-            "Merge the categories that some years lack."
-        )
 
     def mean(values: Sequence[Sequence[float]]) -> tuple[float, ...]:
         return tuple((weights @ np.array(values)).tolist())

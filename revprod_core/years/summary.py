@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from revprod_core.inference.intervals import summarize_draws
-from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, COUNTS, DECOMPOSED, PARTS
+from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS
 
-TRENDING = ("mean_markup", *(name for name in AGGREGATE_TERMS if name not in COUNTS), "overall")
+TRENDING = ("mean_markup", *(name for name in AGGREGATE_TERMS if name.startswith(("markup", "tfp"))), "overall")
 
 
 def trends(by_year: pd.DataFrame) -> pd.Series:

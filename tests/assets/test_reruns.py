@@ -129,7 +129,7 @@ def test_cells_gone_from_the_data_leave_the_store(folder, rerun):
     folder.write(panel[(panel["industry"] == "a") & (panel["year"] > 1)])
     counted, moved, said = rerun()
     assert (counted, moved) == ({}, set())
-    assert "Removed the outdated results of (a, 4) (b, 4) (b, 5), because: its data is gone" in said
+    assert "Removed the outdated results of (a, 4) (b, 4) (b, 5), because: the data no longer has the years" in said
 
 
 def test_new_code_recomputes_everything(folder, searches, monkeypatch):
@@ -178,3 +178,8 @@ def test_a_firm_that_changes_industry_outdates_both(folder, rerun):
     panel = folder.panel
     folder.write(panel.assign(industry=panel["industry"].mask((panel["firm"] == "a9") & (panel["year"] == 5), "b")))
     assert rerun(draws=2)[1] == {("a", 5), ("b", 5)}
+
+
+def test_every_cause_of_a_rerun_is_told(folder):
+    folder.write(config='[spec]\ndemand = "ces"')
+    assert "because: demand changed; seed changed." in " ".join(describe_work(folder.run(seed=1)))

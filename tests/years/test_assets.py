@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import revprod_core as rp
+from revprod_assets.cli.results import describe_work
 from revprod_assets.stages import data, years
 from tests.assets.studies import Folder, revprod
 
@@ -67,7 +68,9 @@ def test_a_new_year_recomputes_the_links_but_not_the_yearly_cells(folder, tmp_pa
 
 def test_an_index_or_a_scale_estimates_nothing_again(folder):
     folder.write(folder.panel.assign(price_index=1.1 ** folder.panel["year"]))
-    assert computed(folder.run()) == ACROSS_YEARS - {"year_bootstrap_fitted"}
+    run = folder.run()
+    assert computed(run) == ACROSS_YEARS - {"year_bootstrap_fitted"}
+    assert "(all, all years), because: its data changed." in " ".join(describe_work(run))
     folder.write(config=INDEX.replace("[trends]", '[trends]\nscale = "theta_m"'))
     run = folder.run()
     assert computed(run) == ACROSS_YEARS - {"year_bootstrap_fitted"}
@@ -82,7 +85,7 @@ def test_results_across_years_never_outlive_their_data(folder):
     folder.run(years=[5])
     assert not folder.contents()["trends"]
     folder.run()
-    folder.run(trends=False)
+    assert "results of (all, all years), because: trends is off" in " ".join(describe_work(folder.run(trends=False)))
     assert not folder.contents()["year_bootstrap_fitted"] | folder.contents()["trends"]
 
 

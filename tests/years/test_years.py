@@ -1,5 +1,7 @@
 """All the years of an industry, against simulated truth and plain formulas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,9 +176,11 @@ def test_aggregates_follow_their_definitions(small):
     held = rows[["markup", "tfp"]].clip(known.min(), known.max(), axis=1)
     found = fit.aggregates.loc[5]
     assert found["n_clipped"] == (held != rows[["markup", "tfp"]]).any(axis=1).sum()
-    assert found["markup_by_sales"] == pytest.approx(np.average(held["markup"], weights=rows["revenue"]))
-    assert found["markup_by_cost"] == pytest.approx(np.average(held["markup"], weights=rows["materials"]), rel=1e-3)
-    assert found["tfp_by_sales"] == pytest.approx(np.average(held["tfp"], weights=rows["revenue"]))
+    share = fit.params["theta_m"][5] / held["markup"]
+    sales = np.minimum(rows["revenue"], rows["materials"] / share)
+    assert found["markup_by_sales"] == pytest.approx(np.average(held["markup"], weights=sales))
+    assert found["markup_by_cost"] == pytest.approx(np.average(held["markup"], weights=share * sales))
+    assert found["tfp_by_sales"] == pytest.approx(np.average(held["tfp"], weights=sales))
     assert found["markup_p75"] == pytest.approx(held["markup"].quantile(0.75))
     assert found["n_entrants"] == (small.groupby("firm")["year"].min() == 5).sum()
 
@@ -244,6 +248,10 @@ def test_a_thin_year_is_left_out_and_the_change_spans_it():
         ({"price_index": {1996: 1.0}}, "no year of the panel"),
         ({"price_index": {4: 0.0, 5: 0.1}}, "positive level"),
         ({"price_index": [1.0, 1.1]}, "map each year"),
+        ({"price_index": pd.Series(np.linspace(1, 2, 1200))}, "map each year"),
+        ({"price_index": pd.DataFrame({"year": [4], "index": [1.0]})}, "map each year"),
+        ({"linking": {"scale": "theta_m"}}, "Pass a Linking"),
+        ({"spec": {"trim": 0}}, "Pass a Spec"),
         ({"price_index": "price_index", "linking": rp.Linking(deflated=True)}, "given too"),
         ({"pooled": True, "linking": rp.Linking(scale="theta_m")}, "fixes the scale"),
     ],
@@ -256,3 +264,43 @@ def test_contradictory_settings_are_refused(small, options, message):
 def test_a_pooled_beta_at_the_end_of_its_search_is_a_warning(small):
     with pytest.warns(rp.RevprodWarning, match="β is at max_beta, the end of its search, in 4, 5, 6"):
         rp.estimate_years(small, rp.Spec(trim=0, max_beta=0.01), pooled=True)
+
+
+@pytest.mark.parametrize("amount", ["revenue", "materials"])
+def test_one_misreported_amount_does_not_decide_a_year(small, amount):
+    entrant = small[small["year"] == 6][:1].assign(firm=9999)
+    clean, wrong = (
+        rp.estimate_years(pd.concat([small, row]), price_index="price_index")
+        for row in (entrant, entrant.assign(**{amount: 1000 * entrant[amount]}))
+    )
+    weighted = ["markup_by_sales", "markup_by_cost", "tfp_by_sales"]
+    np.testing.assert_allclose(wrong.aggregates[weighted], clean.aggregates[weighted], atol=0.02)
+    part = (
+        100
+        * 1000
+        * entrant["revenue"].item()
+        / (1000 * entrant["revenue"].item() + small.query("year == 6")["revenue"].sum())
+    )
+    if amount == "revenue":
+        assert part < wrong.aggregates["clipped_sales"][6] < part + 5
+        assert "report much of revenue" in " ".join(wrong.warnings)
+
+
+def test_firms_that_leave_the_aggregates_are_counted_and_changing_categories_are_not_pooled(small):
+    region = small["firm"].mod(3).map(dict(enumerate("abc")))
+    panel = small.assign(region=region)[(region != "a") | (small["year"] < 5)]
+    entrants = panel[panel["year"] == 6][:7].assign(firm=range(9000, 9007), region=["new"] * 4 + [None] * 3)
+    panel, spec = pd.concat([panel, entrants]), rp.Spec(supply_shifters=["region"], min_firms=80)
+    messages = " ".join(rp.estimate_years(panel, spec).warnings)
+    assert "have no estimates in 6 (7 firms)" in messages
+    assert "The first category of 'region'" in messages
+    with pytest.raises(rp.EstimationError, match="cannot be pooled"):
+        rp.estimate_years(panel, spec, pooled=True)
+
+
+def test_a_common_error_in_small_firms_growth_is_a_warning(chile, yearly):
+    fit = rp.estimate_years(chile[chile["industry"] == "32"], pooled=True, linking=rp.Linking(deflated=True))
+    price = fit.firms["price"].unstack("year")
+    told = re.search(r"from the index in 94 \((.*?)\)", " ".join(fit.warnings))[1]
+    assert float(told) == pytest.approx((price[94] - price[93]).median(), abs=0.02)
+    assert "from the index" not in " ".join(yearly.warnings)

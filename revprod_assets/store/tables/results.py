@@ -2,10 +2,11 @@
 
 import pandera.pandas as pa
 
-from revprod_assets.store.schema import REASON, (
+from revprod_assets.store.schema import (
     CELL,
     DRAW,
     INPUT_HASH,
+    REASON,
     STAMP,
     UNIT_INTERVAL,
     flag,

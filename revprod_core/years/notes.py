@@ -1,0 +1,75 @@
+"""What is missing or unreliable in the results across years, and why. A cell's own checks see none of it."""
+
+from collections.abc import Iterator, Mapping
+
+from revprod_core.demand.copath import at_end_of_search
+from revprod_core.years.model import YearsModel
+
+NO_INDEX = (
+    "No growth of TFP or output is reported: without an output price index, revenue cannot tell it from inflation. "
+    "Give the price_index of revenue, or set deflated to true if revenue is deflated by the industry's output prices."
+)
+# In logs, and in percent of revenue.
+_LARGE_GAP, _MUCH_CLIPPED = 0.05, 10
+
+
+def year_notes(model: YearsModel) -> list[str]:
+    return [*_growth_notes(model), *_population_notes(model), *_parameter_notes(model)]
+
+
+def _growth_notes(model: YearsModel) -> Iterator[str]:
+    if not model.linked_years:
+        yield NO_INDEX
+    elif unlinked := [str(year) for year in model.models if year not in model.linked_years]:
+        yield (
+            f"TFP, output and prices are missing in {', '.join(unlinked)}: the price index has no value there, "
+            "or no firm links it to the other years. Complete the index."
+        )
+    if gaps := {year: f"{gap:+.2f}" for year, gap in model.median_gaps.items() if abs(gap) > _LARGE_GAP}:
+        yield (
+            f"The median firm's log price moves away from the index {_in_years(gaps)}. The index pins the large firms, "
+            "so this is probably an error in how prices vary with size. It is common to the tfp_growth and "
+            "output_growth of small firms, and is in tfp_mean. Rely on tfp_by_sales, and compare firms of like size."
+        )
+
+
+def _population_notes(model: YearsModel) -> Iterator[str]:
+    populations = model.populations()
+    lost = {
+        number: year.lacking + len(year.census) - len(populations[number].firm)
+        for number, year in model.industry.years.items()
+    }
+    if counts := {year: f"{count} firms" for year, count in lost.items() if count}:
+        yield (
+            f"Firms with a missing shifter, or beyond the model, have no estimates {_in_years(counts)}. The aggregates "
+            "leave them out, and count them as exits and entries. The reason of each is among the predicted firms."
+        )
+    if parts := {
+        year: f"{each.clipped_sales:.0f}%" for year, each in populations.items() if each.clipped_sales > _MUCH_CLIPPED
+    }:
+        yield (
+            f"Firms whose markup or TFP was held to the sample's range report much of revenue {_in_years(parts)}, so "
+            "weighted aggregates rest on that rule. Check the largest firms that are outside_range for errors."
+        )
+
+
+def _parameter_notes(model: YearsModel) -> Iterator[str]:
+    yield from (f"{year} has no demand or welfare. {each.reason}" for year, each in model.models.items() if each.reason)
+    if at_bound := [
+        str(year) for year, each in model.models.items() if at_end_of_search(each.params()["beta"], model.spec)
+    ]:
+        yield (
+            f"β is at max_beta, the end of its search, in {', '.join(at_bound)}. Welfare is not reliable there, "
+            "and neither is its trend. Try another form of demand."
+        )
+    samples = [year.sample for year in model.industry.years.values()]
+    for name in samples[0].categories:
+        if len({sample.categories[name][:1] for sample in samples}) > 1:
+            yield (
+                f"The first category of {name!r}, against which its effects are measured, differs between years, so "
+                "those effects do not compare. Rename the categories so that the first is one that every year has."
+            )
+
+
+def _in_years(values: Mapping[int, str]) -> str:
+    return "in " + ", ".join(f"{year} ({value})" for year, value in values.items())
