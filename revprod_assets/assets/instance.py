@@ -1,9 +1,13 @@
 """The Dagster instance of a folder of results: the run history that the command line and the UI share."""
 
 import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
+from sqlalchemy import Engine, event
 
 # Firm data is confidential: Dagster must not call home. Its capture of stdout starts four processes for each run.
 _SETTINGS = """\
@@ -37,7 +41,39 @@ def dagster_home(out: Path) -> Path:
     return home
 
 
-def close_killed_runs(instance: dg.DagsterInstance) -> None:
+@contextmanager
+def open_history(out: Path) -> Iterator[dg.DagsterInstance]:
+    """The folder's instance. The caller holds the run lock.
+
+    Dagster opens its SQLite files anew for each event, and the last connection to close a file writes its log back
+    and waits for the disk. Over a run's hundreds of events that takes longer than all else in a quiet rerun. So one
+    idle connection holds each file, and commits do not wait, which with SQLite's log is still safe against a kill.
+    """
+    idle: dict[str, sqlite3.Connection] = {}
+
+    def on_connect(connection: object, _: object) -> None:
+        if isinstance(connection, sqlite3.Connection) and connection.execute("PRAGMA journal_mode").fetchone() == (
+            "wal",
+        ):
+            connection.execute("PRAGMA synchronous = NORMAL")
+            path = connection.execute("PRAGMA database_list").fetchone()[2]
+            if path not in idle:
+                idle[path] = sqlite3.connect(path, check_same_thread=False)
+                idle[path].execute("PRAGMA schema_version").fetchall()
+
+    home = dagster_home(out)
+    event.listen(Engine, "connect", on_connect)
+    try:
+        with dg.DagsterInstance.from_config(str(home)) as instance:
+            _close_killed_runs(instance)
+            yield instance
+    finally:
+        event.remove(Engine, "connect", on_connect)
+        for connection in idle.values():
+            connection.close()
+
+
+def _close_killed_runs(instance: dg.DagsterInstance) -> None:
     """Mark as failed the command line's runs that never ended. Whoever holds the run lock knows that they are dead."""
     unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
     for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):

@@ -1,5 +1,7 @@
 """The commands and their flags."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -147,6 +149,9 @@ def montecarlo(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Imports leave a million objects that live to the end. Searching them for garbage takes seconds of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A console in a legacy code page shows an escape for θ rather than fail.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")

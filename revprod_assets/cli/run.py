@@ -38,15 +38,14 @@ def materialize(run: Run) -> None:
     import dagster as dg
     from sqlalchemy.exc import OperationalError
 
-    from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, PROCESS_TAG, close_killed_runs, dagster_home
+    from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, PROCESS_TAG, open_history
     from revprod_assets.definitions import JOB, build_definitions
 
     os.environ.update(OFFLINE_ENVIRONMENT)
     job = build_definitions(run.study, run).resolve_job_def(JOB)
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     try:
-        with dg.DagsterInstance.from_config(str(dagster_home(run.study.out))) as instance:
-            close_killed_runs(instance)
+        with open_history(run.study.out) as instance:
             job.execute_in_process(quiet, instance, tags={PROCESS_TAG: str(os.getpid())})
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None

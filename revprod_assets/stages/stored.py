@@ -86,8 +86,8 @@ def panel_rows(stored: pd.DataFrame) -> pd.DataFrame:
 
 def packed(rows: pd.DataFrame, columns: Iterable[str]) -> list[str] | None:
     """Columns that vary with the spec, as one JSON object a row, so that the tables' own columns never vary."""
-    records = rows[sorted(columns)].to_dict("records")
-    return [packed_row(record) for record in records] or None
+    names = sorted(columns)
+    return [packed_row(record) for record in rows[names].to_dict("records")] if names else None
 
 
 def packed_row(values: Mapping[Any, Any]) -> str:
@@ -98,7 +98,7 @@ def packed_row(values: Mapping[Any, Any]) -> str:
 def unpacked(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     if rows[column].isna().all():
         return rows.drop(columns=column)
-    extra = pd.DataFrame([json.loads(text) for text in rows[column].fillna("{}")], index=rows.index)
+    extra = pd.DataFrame(json.loads(f"[{','.join(rows[column].fillna('{}').tolist())}]"), index=rows.index)
     return rows.drop(columns=column).assign(**{str(name): values for name, values in extra.items()})
 
 

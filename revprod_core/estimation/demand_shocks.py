@@ -9,7 +9,7 @@ from revprod_core.estimation.quantile_gmm import POWERS, QuantileGmm
 from revprod_core.estimation.revenue_sieve import GRID_OF_RANKS, RevenueSieve, revenue_instruments
 from revprod_core.numerics.arrays import Array, orthonormal_span, row_products, rule_of_thumb, whitener
 from revprod_core.numerics.newton import Convergence, minimize
-from revprod_core.numerics.roots import increasing_root
+from revprod_core.numerics.roots import unit_roots
 from revprod_core.numerics.splines import Spline
 from revprod_core.panel.sample import CrossSection, Sample
 from revprod_core.spec import Spec
@@ -45,13 +45,7 @@ class RevenueFunction:
         """The u at which φ = r; exactly 0 or 1 for a firm whose revenue is outside φ at u = 0 and u = 1."""
         cubics = self._cubics(section)
         cubics[:, 0] -= section.revenue
-        bottom, top = cubics[:, 0], cubics.sum(axis=1)
-        shock = np.heaviside(-bottom, 0.0)
-        inside = (bottom < 0) & (top > 0)
-        gaps, slopes = cubics[inside], cubics[inside, 1:] * POWERS[1:]
-        start = bottom[inside] / (bottom - top)[inside]
-        shock[inside], _ = increasing_root(lambda u: (_cubic(gaps, u), _cubic(slopes, u)), start, 0.0, 1.0)
-        return shock
+        return unit_roots(cubics)
 
     def _cubics(self, section: CrossSection) -> Array:
         return self.sieve.values(section.materials, self.sieve.covariates_of(section)) @ self.coefficients

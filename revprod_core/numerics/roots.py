@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.compiled import compiled
 
 
 def increasing_root(
@@ -40,3 +41,28 @@ def increasing_root(
                 stride *= 1 if (closed | trusted | done).all() else 2
         point, last_move = point + move, 0.9 * np.abs(move)
     return point, False
+
+
+@compiled
+def unit_roots(cubics: Array) -> Array:
+    """For each row's rising cubic, lowest power first, its root in [0, 1]; exactly 0 or 1 if the root is beyond.
+
+    Newton's method, which halves the bracket whenever a step would leave it. A row with a NaN gets NaN.
+    """
+    roots = np.empty(len(cubics))
+    for i in range(len(cubics)):
+        a, b, c, d = cubics[i, 0], cubics[i, 1], cubics[i, 2], cubics[i, 3]
+        top = a + b + c + d
+        if not a < 0 < top:
+            roots[i] = np.nan if np.isnan(top) else 0.0 if a >= 0 else 1.0
+            continue
+        low, high, point = 0.0, 1.0, a / (a - top)
+        for _ in range(100):
+            value = a + point * (b + point * (c + point * d))
+            move = -value / (b + point * (2 * c + 3 * point * d))
+            if value == 0 or abs(move) < 1e-15 or high - low < 1e-15:
+                break
+            low, high = (point, high) if value < 0 else (low, point)
+            point = point + move if low < point + move < high else (low + high) / 2
+        roots[i] = point
+    return roots

@@ -11,7 +11,7 @@ from revprod_core.estimation.quantile_gmm import QuantileGmm
 from revprod_core.numerics.arrays import orthonormal_span, uniform_ranks
 from revprod_core.numerics.density import mean_log_density
 from revprod_core.numerics.newton import minimize
-from revprod_core.numerics.roots import increasing_root
+from revprod_core.numerics.roots import increasing_root, unit_roots
 from revprod_core.numerics.search import grid_minimum
 from revprod_core.numerics.splines import Spline
 
@@ -162,3 +162,14 @@ def test_a_span_drops_collinear_columns():
     span = orthonormal_span(np.column_stack([columns, columns[:, 0] - columns[:, 1]]))
     np.testing.assert_allclose(span.T @ span, np.eye(3), atol=1e-12)
     np.testing.assert_allclose(span @ span.T @ columns, columns, atol=1e-12)
+
+
+def test_unit_roots_are_those_of_the_polynomials():
+    random = np.random.default_rng(0)
+    # The slope is a square plus a tiny constant, so each cubic rises, and some are nearly flat at their root.
+    p, q, level = random.normal(size=(3, 300))
+    cubics = np.column_stack([-level / 2, p**2 + 1e-6, p * q, q**2 / 3])
+    real = [min(np.roots(row[::-1]), key=lambda root: abs(root.imag)).real for row in cubics]
+    found = unit_roots(np.vstack([cubics, [np.nan] * 4]))
+    np.testing.assert_allclose(found, [*np.clip(real, 0, 1), np.nan], atol=1e-9)
+    assert min((found == 0).sum(), (found == 1).sum(), ((found > 0) & (found < 1)).sum()) > 30
