@@ -10,7 +10,7 @@ import revprod_core as rp
 from benchmarks.measure import Row, side_by_side, watched
 
 warnings.simplefilter("ignore", rp.RevprodWarning)
-_PANELS = 5
+_PANELS, _FITS = 5, 20
 
 
 def fit() -> Iterator[Row]:
@@ -21,13 +21,18 @@ def fit() -> Iterator[Row]:
     in_logs = [np.log(panel[amounts]).join(panel[["firm", "year"]]) for panel in panels]
     roles = {"output": "revenue", "free": ["materials"], "state": ["capital", "labor"], "proxy": "materials"}
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        ours, theirs = side_by_side(
-            lambda: [rp.estimate(panel).params for panel in panels],
-            lambda: [ackerberg_caves_frazer(panel, **roles, panel_id="firm", time="year") for panel in in_logs],
-            repeats=3,
-        )
-    times = f"{1000 * ours / _PANELS:.0f} ms against {theirs / _PANELS:.2f} s"
-    yield "A fit of 600 firms with welfare, against statspai's ACF", f"{times}: {theirs / ours:.1f} times as fast", "30"
+        # Ours is repeated so that both are timed over seconds: a shared machine's speed swings within one.
+        times = [
+            side_by_side(
+                lambda panel=panel: [rp.estimate(panel).params for _ in range(_FITS)],
+                lambda logs=logs: ackerberg_caves_frazer(logs, **roles, panel_id="firm", time="year"),
+                repeats=3,
+            )
+            for panel, logs in zip(panels, in_logs, strict=True)
+        ]
+    ours, theirs = np.mean(times, axis=0) / [_FITS, 1]
+    measured = f"{1000 * ours:.0f} ms against {theirs:.2f} s: {theirs / ours:.1f} times as fast"
+    yield "A fit of 600 firms with welfare, against statspai's ACF", measured, "30"
 
 
 def draws() -> Iterator[Row]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs
@@ -46,7 +47,7 @@ class StoredCell:
 
     @cached_property
     def sample(self) -> Sample:
-        return Selection(self.year, self.kept_rows, self.kept_rows[:0]).sample(self.spec)
+        return Selection(self.year, self.kept_rows, np.full(len(self.kept_rows), "")).sample(self.spec)
 
     def fitted(self, asset: str, draw: int | None = None) -> Any:
         rows = self.tables[f"{asset}_fitted"]

@@ -14,6 +14,7 @@ from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
 from revprod_core.demand.system import moved_in_rank
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks
+from revprod_core.numerics.compiled import compiled
 from revprod_core.numerics.quadrature import integrate
 from revprod_core.numerics.search import grid_minimum
 from revprod_core.spec import Spec
@@ -118,13 +119,21 @@ class CopathObjective:
         if self._shifters.size:
             bend = bend + self._shifters @ (self._regress @ (self._log_share - bend))
             slope, second = (each - self._shifters @ (self._regress @ each) for each in (slope, second))
-        delta = -log_sum_exp(bend)
-        shares, residuals = np.exp(bend + delta), self._log_share - bend - delta
-        first = slope - shares @ slope
-        gradient, gauss = residuals @ first, first @ first
-        newton = gauss - residuals @ second + residuals.sum() * (shares @ (second + first * first))
-        step = float(-gradient / (max(newton, 0.1 * gauss) + 1e-18))
-        return float(residuals @ residuals), delta, min(max(step, -5.0), 5.0), -float(gradient) * step
+        return _newton_step(self._log_share, bend, np.exp(bend - bend.max()), slope, second)
+
+
+@compiled
+def _newton_step(
+    log_share: Array, bend: Array, weights: Array, slope: Array, second: Array
+) -> tuple[float, float, float, float]:
+    """For fitted log shares δ + bend, given bend's two derivatives in -c, and `weights` ∝ exp(bend)."""
+    shares = weights / weights.sum()
+    delta = -bend.max() - np.log(weights.sum())
+    residuals, first = log_share - bend - delta, slope - shares @ slope
+    gradient, gauss = residuals @ first, first @ first
+    newton = gauss - residuals @ second + residuals.sum() * (shares @ (second + first * first))
+    step = -gradient / (max(newton, 0.1 * gauss) + 1e-18)
+    return residuals @ residuals, delta, min(max(step, -5.0), 5.0), -gradient * step
 
 
 def estimate_copath(firms: Firms, spec: Spec) -> Copath:

@@ -7,7 +7,7 @@ import numpy as np
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.quantile_gmm import POWERS, QuantileGmm
 from revprod_core.estimation.revenue_sieve import GRID_OF_RANKS, RevenueSieve, revenue_instruments
-from revprod_core.numerics.arrays import Array, orthonormal_span, row_products, rule_of_thumb, whitener
+from revprod_core.numerics.arrays import Array, orthonormal_span, quantiles, row_products, rule_of_thumb, whitener
 from revprod_core.numerics.newton import Convergence, minimize
 from revprod_core.numerics.roots import unit_roots
 from revprod_core.numerics.splines import Spline
@@ -165,7 +165,7 @@ def _starting_line(revenue: Array, regressors: Array, instruments: Array) -> Arr
 
 def _rising_cubic(residuals: Array, tau_powers: Array) -> Array:
     """The cubic in τ nearest to the residuals' quantiles, pulled towards a line until it rises everywhere."""
-    cubic = np.linalg.lstsq(tau_powers, np.quantile(residuals, tau_powers[:, 1]))[0]
+    cubic = np.linalg.lstsq(tau_powers, quantiles(residuals, tau_powers[:, 1]))[0]
     spread = residuals.std()
     line = np.array([np.median(residuals) - 1.5 * spread, 3 * spread, 0, 0])
     lowest = (GRID_OF_RANKS[:, None] ** POWERS[:-1] @ (cubic * POWERS)[1:]).min()

@@ -55,6 +55,11 @@ def log_sum_exp(values: Array) -> float:
     return float(top + np.log(np.exp(values - top).sum()))
 
 
+def quantiles(values: Array, parts: Array) -> Array:
+    """As `np.quantile`, whose overhead is several times the work on a cell's firms."""
+    return np.interp(parts * (len(values) - 1), np.arange(len(values)), np.sort(values))
+
+
 def uniform_ranks(values: Array) -> Array:
     """(rank - ½)/n, with tied values at their mean rank."""
     order = np.argsort(values)

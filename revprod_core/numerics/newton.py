@@ -6,6 +6,7 @@ from typing import Protocol
 
 import daqp
 import numpy as np
+from scipy.linalg import lapack
 
 from revprod_core.numerics.arrays import Array
 
@@ -48,15 +49,13 @@ def minimize(
     gradient, hessian = here.derivatives()
     norms = np.linalg.norm(constraints, axis=1)
     constraints, bounds = np.ascontiguousarray(constraints / norms[:, None]), bounds / norms
-    unbounded, identity = np.full(len(bounds), 1e30), np.eye(len(start))
+    identity = np.eye(len(start))
     little = damping
     convex = _convex(hessian, constraints[:0])
     for iteration in range(1, max_iterations + 1):
         slack = np.minimum(bounds - constraints @ point, 0)
-        step, _, status, info = daqp.solve(
-            convex + damping * identity, gradient, constraints, unbounded, slack, primal_tol=1e-10
-        )
-        if status < 1:
+        step, active = _constrained_step(convex + damping * identity, gradient, constraints, slack)
+        if step is None:
             damping *= 10
             continue
         promised = -(gradient @ step + step @ convex @ step / 2)
@@ -67,11 +66,22 @@ def minimize(
         if gain > 1e-4:
             point, here = point + step, there
             gradient, hessian = here.derivatives()
-            convex = _convex(hessian, constraints[info["lam"] != 0])
+            convex = _convex(hessian, active)
             damping = max(damping * max(0.2, 1 - (2 * gain - 1) ** 3), 1e-9 * little)
         else:
             damping *= 4
     return point, Convergence(False, max_iterations, here.value)
+
+
+def _constrained_step(hessian: Array, gradient: Array, constraints: Array, bounds: Array) -> tuple[Array | None, Array]:
+    """The minimum of the quadratic, or None; and the constraints that hold it. Most steps meet none, and need no QP."""
+    _, step, status = lapack.dposv(hessian, -gradient)
+    if status == 0 and (constraints @ step >= bounds).all():
+        return step, constraints[:0]
+    step, _, status, info = daqp.solve(
+        hessian, gradient, constraints, np.full(len(bounds), 1e30), bounds, primal_tol=1e-10
+    )
+    return step if status >= 1 else None, constraints[info["lam"] != 0]
 
 
 def _convex(hessian: Array, active: Array) -> Array:
@@ -80,10 +90,13 @@ def _convex(hessian: Array, active: Array) -> Array:
     Along the active constraints it is kept apart from the directions that leave them. So it is exact on the
     face where a constrained minimum lies, and the last steps converge quadratically.
     """
-    values, vectors = np.linalg.eigh(hessian)
-    if values[0] < 0 and len(active):
+    # Cholesky's factorization succeeds only without negative curvature, at a small part of the cost of eigenvalues.
+    if lapack.dpotrf(hessian)[1] == 0:
+        return hessian
+    if len(active):
         normal = np.linalg.qr(active.T)[0]
         across = normal @ normal.T
         along = np.eye(len(hessian)) - across
-        values, vectors = np.linalg.eigh(along @ hessian @ along + across @ hessian @ across)
+        hessian = along @ hessian @ along + across @ hessian @ across
+    values, vectors = np.linalg.eigh(hessian)
     return (vectors * np.abs(values)) @ vectors.T

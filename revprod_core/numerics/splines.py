@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.arrays import Array, quantiles
 
 DEGREE = 3
 
@@ -20,7 +20,7 @@ class Spline:
     @classmethod
     def at_quantiles(cls, values: Array, interior_knots: int) -> "Spline":
         """Knots that tied values bring together count once."""
-        return cls(np.unique(np.quantile(values, np.linspace(0, 1, interior_knots + 2))))
+        return cls(np.unique(quantiles(values, np.linspace(0, 1, interior_knots + 2))))
 
     @property
     def size(self) -> int:

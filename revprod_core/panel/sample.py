@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -102,15 +103,23 @@ class Sample(Rows):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The rows of a cell's window: those `kept`, and those `dropped` with their reason."""
+    """The rows of a cell's window, and why each is dropped: empty text for those that are kept."""
 
     year: int
-    kept: pd.DataFrame
-    dropped: pd.DataFrame
+    rows: pd.DataFrame
+    reason: NDArray
+
+    @cached_property
+    def kept(self) -> pd.DataFrame:
+        return self.rows[self.reason == ""]
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        return self.rows[["firm", "year"]].assign(reason=self.reason)[self.reason != ""]
 
     @property
     def firms(self) -> int:
-        return int((self.kept["year"] == self.year).sum())
+        return int((self.kept["year"].to_numpy() == self.year).sum())
 
     def sample(self, spec: Spec) -> Sample:
         if self.firms < spec.min_firms:
@@ -183,8 +192,7 @@ def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:
     codes, _ = pd.factorize(rows["firm"])
     drop(np.bincount(codes, weights=kept)[codes] < len(years), INCOMPLETE)
 
-    rows = rows.assign(material_share=share)
-    return Selection(year, rows[kept], rows.loc[~kept, ["firm", "year"]].assign(reason=reason[~kept]))
+    return Selection(year, rows.assign(material_share=share), reason)
 
 
 def lacking_amounts(rows: pd.DataFrame) -> NDArray:
