@@ -14,7 +14,7 @@ from revprod_core.display import as_html
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.estimation.production import Firms, production_params
 from revprod_core.estimation.supply import Supply, estimate_supply
-from revprod_core.inference.diagnostics import diagnose
+from revprod_core.inference.diagnostics import Check, as_frame, fit_checks
 from revprod_core.panel.sample import Sample, Selection, select_cell
 from revprod_core.panel.schema import industry_of
 from revprod_core.parallel import one_thread
@@ -22,6 +22,7 @@ from revprod_core.prediction import predict_rows, rows_of_cell
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import TERMS
 from revprod_core.welfare.counterfactual import Counterfactual, by_firm, estimated_market, run_scenario
+from revprod_core.welfare.equilibrium import Equilibrium
 from revprod_core.welfare.measures import Welfare, marginal_cost_pricing
 from revprod_core.welfare.scenario import Scenario
 
@@ -33,6 +34,7 @@ class Model:
     supply: Supply
     firms: Firms
     demand: DemandSystem | None
+    baseline: Equilibrium | None
     welfare: Welfare | None
     reason: str | None
 
@@ -43,16 +45,22 @@ class Model:
             found |= step.params() if step else {}
         return dict.fromkeys(TERMS, float("nan")) | found
 
+    def checks(self, sample: Sample, spec: Spec) -> list[Check]:
+        steps = self.supply.demand_shocks, self.supply.control_function, self.supply.production, self.demand
+        with one_thread():
+            return list(fit_checks(sample, spec, *steps, self.firms, self.baseline))
+
 
 def complete_model(sample: Sample, supply: Supply, spec: Spec) -> Model:
     """Add step 4 and welfare to steps 1 to 3, which stand even if these fail."""
-    firms, demand = supply.firms(sample), None
+    firms, demand, baseline = supply.firms(sample), None, None
     try:
         demand = estimate_demand(firms, spec)
-        welfare = marginal_cost_pricing(estimated_market(firms, supply.production, demand, spec))
+        baseline = estimated_market(firms, supply.production, demand, spec)
+        welfare = marginal_cost_pricing(baseline)
     except EstimationError as error:
-        return Model(supply, firms, demand, None, str(error))
-    return Model(supply, firms, demand, welfare, None)
+        return Model(supply, firms, demand, baseline, None, str(error))
+    return Model(supply, firms, demand, baseline, welfare, None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,10 +145,11 @@ class Fit:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """A row a check: name, value, passed and message."""
-        supply = self.model.supply
-        steps = (supply.demand_shocks, supply.control_function, supply.production, self.model.demand)
-        with one_thread():
-            return diagnose(self.sample, self.spec, *steps)
+        return as_frame(self._checks)
+
+    @cached_property
+    def _checks(self) -> list[Check]:
+        return self.model.checks(self.sample, self.spec)
 
     def tidy(self) -> pd.DataFrame:
         """A row a parameter: term and estimate. The bootstrap's `tidy` adds errors and intervals."""
@@ -155,7 +164,7 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """The messages of the failed checks, and why demand or welfare is missing if it is."""
-        failed = self.diagnostics["message"][~self.diagnostics["passed"]].tolist()
+        failed = [check.message for check in self._checks if not check.passed]
         return failed + ([self.model.reason] if self.model.reason else [])
 
     def __repr__(self) -> str:

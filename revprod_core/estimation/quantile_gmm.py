@@ -22,6 +22,9 @@ class QuantileGmm:
     def __init__(
         self, outcome: Array, features: Array, instruments: Array, layout: Array, quantiles: int, bandwidth: float
     ) -> None:
+        # Neighbors in the outcome are near the same quantiles, which shortens the sums.
+        order = np.argsort(outcome, kind="stable")
+        outcome, features, instruments = outcome[order], features[order], instruments[order]
         self.taus = np.arange(1, quantiles + 1) / (quantiles + 1)
         self.tau_powers = self.taus[:, None] ** POWERS
         self.outcome, self.layout = outcome / bandwidth, layout / bandwidth

@@ -1,6 +1,7 @@
 """Checks that say when an estimate should not be believed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from revprod_core.numerics.newton import Convergence
 from revprod_core.panel.sample import Sample
 from revprod_core.spec import Spec
 from revprod_core.welfare.counterfactual import MAX_BASELINE_MISFIT, baseline_misfit, estimated_market
+from revprod_core.welfare.equilibrium import Equilibrium
 
 SMALL_SAMPLE = 300
 _UNEVEN = 0.05
@@ -72,24 +74,43 @@ def diagnose(
     draws: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row for each of `CHECKS` that applies to the steps given. `draws` is as in `Bootstrap.record`."""
-    firms = None
+    firms = baseline = None
     if demand_shocks and control_function and production:
         firms = Supply(demand_shocks, control_function, production).firms(sample)
-    checks = [_sample_check(sample), step_1_strength(sample, spec)]
+        # Without a market there is no welfare to check, and the estimate's own reason says why.
+        with suppress(EstimationError):
+            baseline = estimated_market(firms, production, demand, spec) if demand else None
+    checks = fit_checks(sample, spec, demand_shocks, control_function, production, demand, firms, baseline)
+    return as_frame([*checks, *(draw_checks(draws) if draws is not None and len(draws) else ())])
+
+
+def fit_checks(
+    sample: Sample,
+    spec: Spec,
+    demand_shocks: DemandShocks | None,
+    control_function: ControlFunction | None,
+    production: ProductionFunction | None,
+    demand: DemandSystem | None,
+    firms: Firms | None,
+    baseline: Equilibrium | None,
+) -> Iterator[Check]:
+    """The checks of the steps, given also the firms and the market that follow from them."""
+    yield from (_sample_check(sample), step_1_strength(sample, spec))
     if demand_shocks:
-        checks += _step_1_convergence(demand_shocks)
         shock = firms.demand_shock if firms else demand_shocks.of(sample)[:, 0]
-        checks += [*_shock_checks(shock), *step_1_validity(sample, spec, demand_shocks, shock)]
+        yield from _step_1_convergence(demand_shocks)
+        yield from (*_shock_checks(shock), *step_1_validity(sample, spec, demand_shocks, shock))
     if control_function:
-        checks += [*step_2_strength(control_function), *_control_function_checks(control_function)]
+        yield from (*step_2_strength(control_function), *_control_function_checks(control_function))
     if production and firms:
-        checks += _production_checks(production, firms)
+        yield from _production_checks(production, firms)
     if demand and "beta" in (params := demand.params()) and spec.demand == "copath":
-        checks.append(_beta_check(params["beta"], spec))
-    if production and firms and demand:
-        checks += _welfare_checks(firms, production, demand, spec)
-    if draws is not None and len(draws):
-        checks += draw_checks(draws)
+        yield _beta_check(params["beta"], spec)
+    if production and firms and baseline:
+        yield from _welfare_checks(firms, production, baseline, spec)
+
+
+def as_frame(checks: Sequence[Check]) -> pd.DataFrame:
     return pd.DataFrame(checks, columns=_COLUMNS)
 
 
@@ -198,12 +219,8 @@ def _beta_check(beta: float, spec: Spec) -> Check:
     return check("beta_interior", beta, interior, f"β is {beta:.3f}.", at_top if beta else at_zero)
 
 
-def _welfare_checks(firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec) -> Iterator[Check]:
-    try:
-        misfit = baseline_misfit(firms, estimated_market(firms, production, demand, spec))
-    except EstimationError:
-        # There is no welfare to check, and the estimate's own reason says why.
-        return
+def _welfare_checks(firms: Firms, production: ProductionFunction, baseline: Equilibrium, spec: Spec) -> Iterator[Check]:
+    misfit = baseline_misfit(firms, baseline)
     yield check(
         "baseline_misfit",
         misfit,

@@ -62,7 +62,7 @@ def minimize(
         if promised < tolerance * (1 + abs(here.value)):
             return point + step, Convergence(damping <= 1e3 * little, iteration, here.value)
         there = expand(point + step)
-        gain = (here.value - there.value) / promised
+        gain = float((here.value - there.value) / promised)
         if gain > 1e-4:
             point, here = point + step, there
             gradient, hessian = here.derivatives()

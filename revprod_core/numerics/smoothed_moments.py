@@ -4,7 +4,7 @@
 
 Each observation's s is a cubic in the quantile τ, whose four coefficients are a row of `cubics`.
 The inner loops run over τ without branches, so that they vectorize. Blocks of observations that fit the cache
-then go to BLAS, which is faster than a loop that skips the kernel's and the splines' zeros.
+then go to BLAS. K' is 0 at most quantiles, and where neighboring observations are alike, so is it for a whole block.
 """
 
 import numpy as np
@@ -26,13 +26,24 @@ def _clipped_cubic(cubic: Array, taus: Array, out: Array) -> None:
 
 
 @compiled
+def _support(values: Array) -> tuple[int, int]:
+    """The shortest range of positions outside which all values are 0."""
+    low, high = 0, len(values)
+    while low < high and values[low] == 0:
+        low += 1
+    while low < high and values[high - 1] == 0:
+        high -= 1
+    return low, high
+
+
+@compiled
 def indicator_sums(cubics: Array, taus: Array, instruments: Array, pairs: Array) -> tuple[Array, Array]:
     """Σᵢ zᵢⱼ·(K(sᵢτ) - τ) by (τ, j), and Σᵢ pairsᵢₖ·K'(sᵢτ) by (τ, k)."""
     count = len(taus)
     sums, slopes = np.zeros((count, instruments.shape[1])), np.zeros((count, pairs.shape[1]))
     clipped, level, slope = np.empty(count), np.empty((_BLOCK, count)), np.empty((_BLOCK, count))
     for first in range(0, len(cubics), _BLOCK):
-        size = min(_BLOCK, len(cubics) - first)
+        size, reached = min(_BLOCK, len(cubics) - first), np.zeros(count)
         for i in range(size):
             _clipped_cubic(cubics[first + i], taus, clipped)
             for t in range(count):
@@ -40,8 +51,11 @@ def indicator_sums(cubics: Array, taus: Array, instruments: Array, pairs: Array)
                 q = s * s
                 level[i, t] = 0.5 + _HEIGHT * s * (1 + q * (-5 / 3 + q * (7 / 5 - q * (3 / 7)))) - taus[t]
                 slope[i, t] = _HEIGHT * (1 - q) * (1 - q) * (1 - 3 * q)
+                reached[t] += 1 - q
         sums += level[:size].T @ instruments[first : first + size]
-        slopes += slope[:size].T @ pairs[first : first + size]
+        low, high = _support(reached)
+        if low < high:
+            slopes[low:high] += np.ascontiguousarray(slope[:size, low:high]).T @ pairs[first : first + size]
     return sums, slopes
 
 

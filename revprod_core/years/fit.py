@@ -11,7 +11,7 @@ import pandas as pd
 from revprod_core.display import as_html
 from revprod_core.errors import EstimationError, PanelError, RevprodWarning, SpecError, suggestion
 from revprod_core.estimation.supply import estimate_supply
-from revprod_core.inference.diagnostics import diagnose
+from revprod_core.inference.diagnostics import as_frame
 from revprod_core.panel.deflators import look_up
 from revprod_core.panel.sample import require_cell_years, select_rows
 from revprod_core.panel.schema import checked_panel, industry_of
@@ -85,11 +85,10 @@ class YearsFit:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """A row a year and check."""
-        checks = {}
-        for year, model in self.model.models.items():
-            steps = (model.supply.demand_shocks, model.supply.control_function, model.supply.production, model.demand)
-            with one_thread():
-                checks[year] = diagnose(self.model.industry.years[year].sample, self.spec, *steps)
+        years = self.model.industry.years
+        checks = {
+            year: as_frame(each.checks(years[year].sample, self.spec)) for year, each in self.model.models.items()
+        }
         return pd.concat(checks, names=["year"]).reset_index("year").reset_index(drop=True)
 
     @property
