@@ -68,7 +68,7 @@ def _without_few_firms(welfare: pd.DataFrame, scenarios: Mapping[str, Mapping[st
 
 
 def _without_small_groups(by_year: pd.DataFrame, changes: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Leave out a percentile with few firms beyond it, and the parts of a change when few firms enter or exit."""
+    """Leave out what rests on a few firms: those beyond a percentile, those clipped, and those that enter or exit."""
     key = ["industry", "method", "year"]
 
     def count(term: str, rows: pd.DataFrame) -> pd.Series:
@@ -77,6 +77,7 @@ def _without_small_groups(by_year: pd.DataFrame, changes: pd.DataFrame) -> dict[
 
     beyond = by_year["term"].map({f"markup_p{part}": min(part, 100 - part) / 100 for part in PERCENTILES})
     far_out = beyond.astype(float) * count("n_firms", by_year) < FEWEST_FIRMS
+    far_out |= (by_year["term"] == "clipped_sales") & _is_few(count("n_clipped", by_year))
     few = _is_few(count("n_entrants", changes)) | _is_few(count("n_exiters", changes))
     # Reallocation goes too, or the parts that are left would give the others by subtraction.
     hidden = few & changes["part"].isin(["reallocation", "entry", "exit"])

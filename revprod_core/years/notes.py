@@ -44,12 +44,11 @@ def _population_notes(model: YearsModel) -> Iterator[str]:
             f"Firms with a missing shifter, or beyond the model, have no estimates {_in_years(counts)}. The aggregates "
             "leave them out, and count them as exits and entries. The reason of each is among the predicted firms."
         )
-    if parts := {
-        year: f"{each.clipped_sales:.0f}%" for year, each in populations.items() if each.clipped_sales > _MUCH_CLIPPED
-    }:
+    if years := [str(year) for year, each in populations.items() if each.clipped_sales > _MUCH_CLIPPED]:
         yield (
-            f"Firms whose markup or TFP was held to the sample's range report much of revenue {_in_years(parts)}, so "
-            "weighted aggregates rest on that rule. Check the largest firms that are outside_range for errors."
+            f"Firms whose markup or TFP was held to the sample's range report much of revenue (over {_MUCH_CLIPPED}%) "
+            f"in {', '.join(years)}, so weighted aggregates rest on that rule. Check the largest firms that are "
+            "outside_range for errors."
         )
 
 
