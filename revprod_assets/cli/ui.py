@@ -59,7 +59,7 @@ def serve(recipe: Recipe, port: int, browser: bool) -> int:
     except KeyboardInterrupt:
         return 0
     finally:
-        _stop(server.pid)
+        stop_server(server.pid)
 
 
 def _answers(port: int) -> bool:
@@ -67,7 +67,7 @@ def _answers(port: int) -> bool:
         return probe.connect_ex((HOST, port)) == 0
 
 
-def _stop(pid: int) -> None:
+def stop_server(pid: int) -> None:
     """Ask the server to end, then end whatever is left of it and of its children."""
     with suppress(psutil.NoSuchProcess):
         server = psutil.Process(pid)

@@ -16,6 +16,7 @@ import pytest
 
 import revprod_core as rp
 from revprod_assets.cli import main
+from revprod_assets.cli.ui import stop_server
 from revprod_assets.config import Recipe
 from revprod_assets.pipeline.run import open_run
 from revprod_assets.stages.graph import STAGES
@@ -116,7 +117,7 @@ def serving(process, port):
             time.sleep(0.5)
         yield address
     finally:
-        process.terminate()
+        stop_server(process.pid)
         process.communicate(timeout=60)
 
 
