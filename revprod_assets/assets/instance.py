@@ -56,7 +56,6 @@ def open_history(out: Path) -> Iterator[dg.DagsterInstance]:
             "wal",
         ):
             connection.execute("PRAGMA synchronous = NORMAL")
-            connection.execute("PRAGMA wal_autocheckpoint = 100")
             path = connection.execute("PRAGMA database_list").fetchone()[2]
             if path not in idle:
                 idle[path] = sqlite3.connect(path, check_same_thread=False)

@@ -97,8 +97,8 @@ def test_rows_are_written_by_name_not_by_position(folder):
 def test_a_full_disk_leaves_the_store_readable_and_the_next_run_goes_on(tmp_path):
     import resource
 
-    # The limit is on each file, so the store must outgrow the run history to be the one that fails.
-    whole = Folder(tmp_path / "whole", two_industries(firms=3000))
+    # The limit is on each file, so the store must outgrow the 4 MB of the run history's log to be the one that fails.
+    whole = Folder(tmp_path / "whole", two_industries(firms=5000))
     whole.run()
     folder, limit = Folder(tmp_path / "full", whole.panel), int(whole.store.stat().st_size * 0.6)
     arguments = ("run", "--config", folder.config, "--draws", 2)
