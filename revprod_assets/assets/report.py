@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from revprod_assets.interrupts import deferring_interrupts
 from revprod_assets.pipeline.run import Run
 from revprod_assets.report.file import update_report
 from revprod_assets.stages.graph import STAGES
@@ -18,8 +19,9 @@ _LAST_STAGES = [stage.name for stage in STAGES if not any(stage in other.ancesto
 )
 def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     run: Run = context.resources.study
-    run.require_upstream(frozenset(STAGES))
-    version, drawn = update_report(run.store)
+    with deferring_interrupts():
+        run.require_upstream(frozenset(STAGES))
+        version, drawn = update_report(run.store)
     path = run.store.report_path
     return dg.MaterializeResult(
         metadata={"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size, "redrawn": drawn},

@@ -8,6 +8,7 @@ import dagster as dg
 
 from revprod_assets.assets.metadata import column_schema, run_metadata
 from revprod_assets.errors import SchemaError
+from revprod_assets.interrupts import deferring_interrupts
 from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.source import hash_files, input_hash
 from revprod_assets.pipeline.stage import Stage
@@ -21,7 +22,8 @@ PANEL = "panel"
 
 def panel_asset(study: Study) -> dg.SourceAsset:
     def panel() -> dg.ObserveResult:
-        files = hash_files(study.panel.files())
+        with deferring_interrupts():
+            files = hash_files(study.panel.files())
         listing = dg.MetadataValue.json(dict(zip(files["path"], files["sha256"], strict=True)))
         return dg.ObserveResult(data_version=dg.DataVersion(input_hash(files)), metadata={"files": listing})
 
@@ -62,26 +64,31 @@ def stage_asset(stage: Stage) -> dg.AssetsDefinition:
         run: Run = context.resources.study
         run.run_id = context.run.run_id
         try:
-            work = run.materialize(stage)
+            with deferring_interrupts():
+                run.materialize(stage)
+                result = _result(run, stage)
         except SchemaError as error:
             failed = error.table if error.table in [table.name for table in stage.tables] else stage.name
             yield dg.AssetCheckResult(check_name=f"{failed}_schema", passed=False, description=str(error))
             raise
-        results = [
-            dg.AssetCheckResult(
-                check_name=f"{table.name}_schema",
-                passed=True,
-                metadata={"new rows checked": work.rows_checked[str(table.name)]},
-            )
-            for table in stage.tables
-        ]
-        yield dg.MaterializeResult(
-            metadata=run_metadata(run, stage),
-            data_version=dg.DataVersion(run.data_version(stage)),
-            check_results=results + (_diagnostic_results(run) if stage is DIAGNOSTICS else []),
-        )
+        yield result
 
     return materialize
+
+
+def _result(run: Run, stage: Stage) -> dg.MaterializeResult:
+    checked = run.work[stage].rows_checked
+    results = [
+        dg.AssetCheckResult(
+            check_name=f"{table.name}_schema", passed=True, metadata={"new rows checked": checked[str(table.name)]}
+        )
+        for table in stage.tables
+    ]
+    return dg.MaterializeResult(
+        metadata=run_metadata(run, stage),
+        data_version=dg.DataVersion(run.data_version(stage)),
+        check_results=results + (_diagnostic_results(run) if stage is DIAGNOSTICS else []),
+    )
 
 
 def _diagnostic_results(run: Run) -> list[dg.AssetCheckResult]:

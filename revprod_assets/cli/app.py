@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from revprod_assets.cli import publish
+from revprod_assets.interrupts import INTERRUPTED, noting_interrupts
 
 app = typer.Typer(
     help="Markups, productivity, demand and welfare from firm panels that record revenue but no prices.",
@@ -156,7 +157,10 @@ def main(arguments: list[str] | None = None) -> None:
         # A console in a legacy code page shows an escape for θ rather than fail.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
-        app(arguments, prog_name="revprod")
+        with noting_interrupts():
+            app(arguments, prog_name="revprod")
+    except KeyboardInterrupt:
+        raise SystemExit(INTERRUPTED) from None
     except Exception as error:
         raise SystemExit(_explain(error)) from None
 

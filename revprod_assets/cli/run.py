@@ -7,11 +7,10 @@ from revprod_assets.cli.console import progress_bars, say
 from revprod_assets.cli.results import print_results
 from revprod_assets.config import Recipe
 from revprod_assets.errors import WriteError
+from revprod_assets.interrupts import INTERRUPTED
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import read_source
 from revprod_assets.stages.graph import STAGES
-
-INTERRUPTED = 130
 
 
 def run_study(recipe: Recipe) -> int:

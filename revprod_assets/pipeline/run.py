@@ -12,6 +12,7 @@ import joblib
 import pandas as pd
 
 from revprod_assets.errors import ConfigError, UpstreamError
+from revprod_assets.interrupts import stop_if_interrupted
 from revprod_assets.pipeline.ledger import Entry, Ledger
 from revprod_assets.pipeline.plan import DATA_CHANGED, Plan, digest
 from revprod_assets.pipeline.source import Source, read_source
@@ -124,6 +125,7 @@ class Run:
         with self._timed("estimating"), joblib.parallel_config(**self._place if stage.parallel else {}):
             jobs = (None if self.study.scheduler else self.study.jobs) if stage.parallel else 1
             for results in run_tasks(tasks(stage, units, self.plan, self.store), jobs):
+                stop_if_interrupted()
                 waiting += results
                 done += len(results)
                 rows += sum(len(part) for _, outcome in results for part in outcome.rows.values())
@@ -152,6 +154,7 @@ class Run:
         emptied: Sequence[Table] = (),
     ) -> None:
         """In one transaction, add units of a stage and remove its `stale` ones, with all that either outdates."""
+        stop_if_interrupted()
         if entries:
             lineage = [{**unit._asdict(), **entry._asdict(), "cause": causes[unit]} for unit, entry in entries.items()]
             rows = [*rows, (LINEAGE, pd.DataFrame(lineage).assign(asset=stage.name, **self._stamp()))]

@@ -22,7 +22,11 @@ def command(config):
     # Saving after every task puts many more of the random points inside a transaction.
     pipeline_run.SAVE_EVERY_SECONDS = 0
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    main(["run", "--config", config, *FLAGS])
+    try:
+        main(["run", "--config", config, *FLAGS])
+    finally:
+        # multiprocessing would report an interrupt of its own clean-up as status 1.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def started(folder):
@@ -66,7 +70,7 @@ def test_a_killed_run_resumes_to_the_store_of_an_unbroken_one(unbroken, tmp_path
         process.join(points.uniform(0, seconds))
         if process.is_alive():
             os.kill(process.pid, how)
-            process.join()
+            process.join(300)
         if process.exitcode != 0:  # A run that finished first proves nothing.
             break
     assert process.exitcode in (-how, 130)
