@@ -1,15 +1,16 @@
 """A study: the panel, the settings and where the results go. It is what a config file holds."""
 
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, field_serializer, field_validator, model_validator
 
 from revprod_assets.readers.settings import PanelSettings
-from revprod_core.errors import SpecError, suggestion
+from revprod_core.errors import SpecError
 from revprod_core.panel.sample import window
+from revprod_core.settings import from_table
 from revprod_core.spec import Spec
 from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario
 from revprod_core.years.linking import Linking
@@ -93,20 +94,3 @@ class Study(BaseModel):
 
     def as_json(self) -> str:
         return self.model_dump_json()
-
-
-def from_table(kind: Any, table: Any, where: str) -> Any:
-    """A dataclass of the core from a table of the config."""
-    if not isinstance(table, dict):
-        raise SpecError(f"{where} is {table!r}. Make it a table of settings.")
-    known = [each.name for each in fields(kind)]
-    for key in table:
-        if key not in known:
-            hint = suggestion(key, known) or f" The keys are {', '.join(known)}."
-            raise SpecError(f"{where} has the unknown key {key!r}.{hint}")
-    try:
-        return kind(**table)
-    except SpecError as error:
-        raise SpecError(f"In {where}: {error}") from None
-    except TypeError:
-        raise SpecError(f"In {where}, a value of {table} is of the wrong kind. Check for numbers in quotes.") from None

@@ -19,6 +19,7 @@ from revprod_core.panel.sample import Sample, Selection, select_cell
 from revprod_core.panel.schema import industry_of
 from revprod_core.parallel import one_thread
 from revprod_core.prediction import predict_rows, rows_of_cell
+from revprod_core.settings import from_table
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import TERMS
 from revprod_core.welfare.counterfactual import Counterfactual, by_firm, estimated_market, run_scenario
@@ -125,7 +126,7 @@ class Fit:
         """
         if not isinstance(scenario, Scenario | None):
             raise SpecError(f"{scenario!r} is not a Scenario. Name each change, as in counterfactual(tax=0.1).")
-        scenario = Scenario.from_settings((scenario.settings() if scenario else {}) | changes)
+        scenario = from_table(Scenario, (scenario.settings() if scenario else {}) | changes, "counterfactual()")
         model = self.model
         result = run_scenario(self.sample, model.firms, model.supply.production, self._demand(), self.spec, scenario)
         for message in result.warnings:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from revprod_assets.cli import publish
+from revprod_assets.cli.publish import Out
 from revprod_assets.interrupts import INTERRUPTED, noting_interrupts
 
 app = typer.Typer(
@@ -21,7 +22,6 @@ app = typer.Typer(
 
 Panel = Annotated[Path | None, typer.Argument(help="The panel's file, if the config does not name it.")]
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML config. Flags override it.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of results. [default: results]")]
 Columns = Annotated[list[str] | None, typer.Option(metavar="ROLE=NAME", help="The column of a role, as in firm=id.")]
 Logs = Annotated[bool | None, typer.Option("--logs/--no-logs", help="Whether the amounts are in logs.")]
 Digits = Annotated[int | None, typer.Option(metavar="N", help="Cut industry codes to their first N digits.")]

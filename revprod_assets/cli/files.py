@@ -7,7 +7,7 @@ import typer
 from revprod_assets.cli.flags import typed_pairs
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.guess import draft_config
-from revprod_assets.study import from_table
+from revprod_core.settings import from_table
 from revprod_core.simulation.design import Design, simulate
 
 

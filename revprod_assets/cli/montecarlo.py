@@ -12,8 +12,8 @@ from revprod_assets.cli.files import design_from
 from revprod_assets.cli.flags import typed_pairs
 from revprod_assets.cli.results import number
 from revprod_assets.report.montecarlo import figures
-from revprod_assets.study import from_table
 from revprod_core.errors import RevprodWarning
+from revprod_core.settings import from_table
 from revprod_core.simulation.montecarlo import UNTRIMMED, MonteCarlo, montecarlo
 from revprod_core.spec import Spec
 

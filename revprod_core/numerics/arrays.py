@@ -26,6 +26,12 @@ class Rows:
         return replace(self, **taken)
 
 
+def matched(left: NDArray, right: NDArray) -> tuple[NDArray, NDArray]:
+    """The positions in each of two arrays of distinct keys, of the keys that both have."""
+    _, in_left, in_right = np.intersect1d(left, right, assume_unique=True, return_indices=True)
+    return in_left, in_right
+
+
 def whitener(matrix: Array) -> Array:
     """W such that the columns of `matrix @ W` are orthonormal and span those of `matrix`."""
     _, singular, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"), full_matrices=False)

@@ -7,12 +7,12 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from revprod_core.errors import SpecError, suggestion
+from revprod_core.errors import SpecError
 from revprod_core.numerics.arrays import Array
 
 ByFirm: TypeAlias = float | Mapping[Any, float] | pd.Series
@@ -71,16 +71,6 @@ class Scenario:
                 object.__setattr__(self, each.name, _checked_by_firm(each.name, value, each.metadata["range"]))
             else:
                 object.__setattr__(self, each.name, _checked(each.name, value, each.metadata["range"]))
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        """As `Scenario(**settings)`, with a `SpecError` for a name that it does not know."""
-        known = [each.name for each in fields(cls)]
-        for name in settings:
-            if name not in known:
-                remedy = suggestion(name, known) or f" It has {', '.join(known)}."
-                raise SpecError(f"A scenario has no setting {name!r}.{remedy}")
-        return cls(**settings)
 
     def settings(self) -> dict[str, Any]:
         """What differs from the defaults, in one spelling that JSON and TOML can hold."""

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from revprod_core.estimation.production import Firms
-from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.arrays import Array, matched
 from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS, PERCENTILES
 
 
@@ -87,7 +87,7 @@ def decompose(before: Weighted, now: Weighted) -> dict[str, float]:
     a constant is added to x.
     """
     change = now.mean() - before.mean()
-    _, old, new = np.intersect1d(before.firm, now.firm, assume_unique=True, return_indices=True)
+    old, new = matched(before.firm, now.firm)
     if not len(old):
         return {"change": change}
     old_weight, new_weight = (each / each.sum() for each in (before.weight[old], now.weight[new]))

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from revprod_core.estimation.production import Firms, ProductionFunction
-from revprod_core.numerics.arrays import Array, log_sum_exp
+from revprod_core.numerics.arrays import Array, log_sum_exp, matched
 from revprod_core.spec import INPUTS
 from revprod_core.years.industry import Industry
 
@@ -69,7 +69,7 @@ def output_constants(prices: Mapping[int, Prices], formula: str) -> dict[int, fl
             continue
         base = min(constants) if formula == "laspeyres" else max(constants)
         before = prices[base]
-        _, old, new = np.intersect1d(before.firm, now.firm, assume_unique=True, return_indices=True)
+        old, new = matched(before.firm, now.firm)
         if not len(old):
             continue
         weights = _shares(before.revenue[old])
@@ -87,7 +87,7 @@ def median_gaps(prices: Mapping[int, Prices], constants: Mapping[int, float]) ->
     gaps = {}
     for base, year in pairwise(constants):
         before, now = prices[base], prices[year]
-        _, old, new = np.intersect1d(before.firm, now.firm, assume_unique=True, return_indices=True)
+        old, new = matched(before.firm, now.firm)
         if len(old):
             change = (now.price - now.index)[new] - (before.price - before.index)[old]
             gaps[year] = float(np.median(change)) - (constants[year] - constants[base])

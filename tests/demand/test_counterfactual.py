@@ -184,9 +184,9 @@ def test_falling_marginal_cost_is_an_error():
         ({"taxes": 0.1}, "Did you mean 'tax'"),
     ],
 )
-def test_a_bad_scenario_is_refused(settings, cause):
+def test_a_bad_scenario_is_refused(paper_fit, settings, cause):
     with pytest.raises(rp.SpecError, match=cause):
-        Scenario.from_settings(settings)
+        paper_fit.counterfactual(**settings)
 
 
 def test_a_scenario_has_one_spelling():
