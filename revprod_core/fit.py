@@ -21,7 +21,7 @@ from revprod_core.parallel import one_thread
 from revprod_core.prediction import predict_rows, rows_of_cell
 from revprod_core.settings import from_table
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.terms import TERMS
+from revprod_core.terms import TERMS, meaning
 from revprod_core.welfare.counterfactual import Counterfactual, by_firm, estimated_market, run_scenario
 from revprod_core.welfare.equilibrium import Equilibrium
 from revprod_core.welfare.measures import Welfare, marginal_cost_pricing
@@ -159,7 +159,9 @@ class Fit:
     def summary(self) -> str:
         """The estimates and the warnings, as text."""
         lines = [f"revprod estimates for year {self.year}", ""]
-        lines += [f"{term:<14}{value:>10.4g}  {TERMS.get(term, '')}" for term, value in self.params.dropna().items()]
+        params = self.params.dropna()
+        width = max(map(len, params.index)) + 1
+        lines += [f"{term:<{width}}{value:>10.4g}  {meaning(str(term))}" for term, value in params.items()]
         return "\n".join(lines + [f"\nWarning: {message}" for message in self.warnings])
 
     @property
@@ -172,7 +174,7 @@ class Fit:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        table = self.params.dropna().to_frame().assign(meaning=pd.Series(TERMS))
+        table = self.params.dropna().to_frame().assign(meaning=lambda rows: rows.index.map(meaning))
         return as_html(f"Estimates for year {self.year}", table, self.warnings)
 
 

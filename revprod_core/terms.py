@@ -1,5 +1,7 @@
 """The names of the estimated parameters, and what they mean."""
 
+from itertools import combinations_with_replacement
+
 PRODUCTION_TERMS = {
     "n": "Firms in the sample.",
     "theta_m": "Output elasticity of materials, θm.",
@@ -21,6 +23,22 @@ WELFARE_TERMS = {
     "overall": "Overall gain in welfare, in percent of revenue.",
 }
 TERMS = PRODUCTION_TERMS | DEMAND_TERMS | WELFARE_TERMS
+
+# The further terms of richer models. An effect is named for its column too, as in demand[exporter].
+_INPUTS = {"m": "materials", "k": "capital", "l": "labor"}
+FURTHER_TERMS = {
+    **{
+        f"theta_{a}{b}": f"Change in the elasticity of {_INPUTS[a]} with log {_INPUTS[b]}."
+        for a, b in combinations_with_replacement(_INPUTS, 2)
+    },
+    "rho_2": "Coefficient of the square of last year's TFP in expected TFP.",
+    "rho_3": "Coefficient of the cube of last year's TFP in expected TFP.",
+    "demand": "Effect on the log budget share, at given output.",
+    "markup": "Effect on ln(markup - 1), at given output.",
+    "supply": "Effect on log output, at given inputs.",
+    "tfp": "Effect on expected log TFP a year later.",
+    "material_price": "Effect on the log price of materials.",
+}
 
 SCENARIO_TERMS = WELFARE_TERMS | {
     "tax_receipts": "Taxes less subsidies, in percent of revenue.",
@@ -61,3 +79,8 @@ YEAR_TERMS = TERMS | AGGREGATE_TERMS | CHANGE_TERMS
 
 # These count firms: they have no standard error.
 COUNTS = tuple(name for name in SCENARIO_TERMS | YEAR_TERMS if name == "n" or name.startswith("n_"))
+
+
+def meaning(term: str) -> str:
+    """What a term of `Fit.params` is, in a sentence."""
+    return (TERMS | FURTHER_TERMS).get(term.partition("[")[0], "")

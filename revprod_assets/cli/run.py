@@ -7,7 +7,7 @@ from revprod_assets.cli.console import progress_bars, say
 from revprod_assets.cli.results import print_results
 from revprod_assets.config import Recipe
 from revprod_assets.errors import WriteError
-from revprod_assets.interrupts import INTERRUPTED
+from revprod_assets.interrupts import INTERRUPTED, deferring_interrupts
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import read_source
 from revprod_assets.stages.graph import STAGES
@@ -22,7 +22,7 @@ def run_study(recipe: Recipe) -> int:
         del source
         recipe.save(study.out)
         try:
-            with progress_bars() as update:
+            with deferring_interrupts(), progress_bars() as update:
                 run.progress = lambda stage, done, total: update(stage.name, done, total)
                 materialize(run)
         except KeyboardInterrupt:

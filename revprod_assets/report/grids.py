@@ -10,7 +10,7 @@ from revprod_assets.report.grid import Entry, Grid, Line, Scope, entry, errors_n
 from revprod_assets.report.results import Cell, Row
 from revprod_assets.store.tables.years import METHODS
 from revprod_assets.study import FIRST_SCENARIO
-from revprod_core.terms import DECOMPOSED, PARTS, TERMS
+from revprod_core.terms import DECOMPOSED, PARTS, TERMS, meaning
 
 _ELASTICITIES = ("theta_m", "theta_k", "theta_l")
 _AGGREGATES = ("n_firms", "markup_by_sales", "markup_by_cost", "markup_p50", "tfp_by_sales")
@@ -75,7 +75,8 @@ def welfare(scope: Scope) -> Grid | None:
 def other_parameters(scope: Scope) -> Grid | None:
     rows = [(cell, row) for cell, row in scope.rows("estimates") if row["term"] not in TERMS]
     lines = [Line(cell, [row["term"]], [estimate(row), interval(row)]) for cell, row in rows]
-    notes = [errors_note(row for _, row in rows)]
+    kinds = dict.fromkeys(row["term"].partition("[")[0] for _, row in rows)
+    notes = [errors_note(row for _, row in rows), *(f"{kind}: {meaning(kind)}" for kind in kinds if meaning(kind))]
     return scope.grid("Other parameters", ["Parameter", "Estimate", "95% interval"], lines, notes)
 
 

@@ -18,4 +18,5 @@ def test_each_result_shows_its_numbers_and_users_text_stays_text():
         assert f"<td>{number:.4g}</td>" in result._repr_html_()
         assert "<script>" not in result._repr_html_()
     assert "tfp[&lt;script&gt;]" in boot.fit._repr_html_()
+    assert "expected log TFP a year later" in boot.fit._repr_html_()
     assert "The sample has" in boot.fit._repr_html_()

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 import revprod_core as rp
 from revprod_core.simulation.cases import CASES, errors, true_welfare
 from revprod_core.simulation.economy import BETA, Economy, simulate_economy
+from revprod_core.terms import meaning
 
 
 def fit_with_errors(panel, spec):
@@ -22,6 +23,7 @@ def test_the_setting_recovers_what_the_default_model_misses(name):
     panel = case.panel(seed=0)
     (_, without), (fit, right) = (fit_with_errors(panel, spec) for spec in case.specs())
     assert right["converged"]
+    assert all(map(meaning, fit.params.index)), "each term is explained"
     assert right["elasticity_error"] < 0.02
     if case.firms == 1500:
         assert right["tfp_correlation"] >= 0.93
