@@ -1,6 +1,7 @@
 """Step 1: the revenue function r = φ(m, u), and from it each firm's demand shock u."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from revprod_core.spec import Spec
 # φ is held to rise at least this fast, as a part of the slopes of the line that the search starts from.
 _MIN_SLOPE = 1e-3
 # J grows with the number of firms, and so must the damping of the first step.
-_DAMPING_PER_FIRM = 0.03
+_DAMPING_PER_FIRM = 0.3
+# The descent to a minimum keeps this part of its damping, and ends when a step would gain this part of J.
+_DAMPING_KEPT, _NEAR = 0.3, 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +92,18 @@ class RevenueProblem:
     bounds: Array
 
     def solve(self) -> RevenueFunction:
-        damping = _DAMPING_PER_FIRM * len(self.features)
-        found, search = minimize(self.objective, self.start, self.constraints, self.bounds, damping=damping)
+        """Descend by cautious Gauss-Newton steps, and finish by Newton's.
+
+        J has many local minima. From afar, Newton's steps magnify a change in the data's seventh digit until they end
+        in another one. Near a minimum the residuals stay large, so there Gauss-Newton's are slow.
+        """
+        limits, damping = (self.constraints, self.bounds), _DAMPING_PER_FIRM * len(self.features)
+        rough = partial(self.objective, exact=False)
+        near, descent = minimize(
+            rough, self.start, *limits, damping=damping, least_damping=_DAMPING_KEPT, tolerance=_NEAR
+        )
+        found, search = minimize(self.objective, near, *limits, damping=damping * _DAMPING_KEPT)
+        search = replace(search, iterations=descent.iterations + search.iterations)
         coefficients = self.offset + (self.layout @ found).reshape(self.offset.shape)
         return RevenueFunction(self.sieve, coefficients, self.bandwidth, search)
 

@@ -36,14 +36,16 @@ def minimize(
     bounds: Array,
     *,
     damping: float = 1.0,
+    least_damping: float = 1e-9,
     tolerance: float = 1e-11,
     max_iterations: int = 400,
 ) -> tuple[Array, Convergence]:
     """Minimize from a feasible start, subject to `constraints @ x >= bounds`.
 
     Each step solves a small QP on the Hessian, made convex and damped as in Levenberg-Marquardt. The damping
-    is a multiple of the identity, so the caller scales x. The search has converged when a step with little
-    damping promises to lower the objective by less than `tolerance`.
+    is a multiple of the identity, so the caller scales x; it never falls under the part `least_damping` of its first
+    value. The search has converged when a step with little damping promises to lower the objective by less than
+    the part `tolerance` of it.
     """
     point, here = start, expand(start)
     gradient, hessian = here.derivatives()
@@ -67,7 +69,7 @@ def minimize(
             point, here = point + step, there
             gradient, hessian = here.derivatives()
             convex = _convex(hessian, active)
-            damping = max(damping * max(0.2, 1 - (2 * gain - 1) ** 3), 1e-9 * little)
+            damping = max(damping * max(0.2, 1 - (2 * gain - 1) ** 3), least_damping * little)
         else:
             damping *= 4
     return point, Convergence(False, max_iterations, here.value)

@@ -142,7 +142,20 @@ def test_draws_depend_on_neither_the_workers_nor_their_number_nor_the_ids(paper_
     assert not rp.bootstrap(paper_panel, draws=3, seed=1, jobs=1).draws.equals(few.draws)
 
 
-def test_a_search_for_rho_that_runs_away_is_a_failed_draw(chile):
-    boot = rp.bootstrap(chile[chile["industry"] == "38"], year=93, draws=24, jobs=1)
-    assert boot.failures.str.contains("ρ grows without end").any()
-    assert boot.se["rho"] < 1
+def test_a_search_for_rho_that_runs_away_fails(paper_panel):
+    inputs = ["capital", "labor"]
+    mistimed = paper_panel.assign(**paper_panel.groupby("firm")[inputs].shift(-1)).query("year < 5")
+    last = mistimed["year"] == 4
+    mistimed.loc[last, inputs] = np.random.default_rng(0).permutation(mistimed.loc[last, inputs].to_numpy())
+    with pytest.raises(rp.EstimationError, match="ρ grows without end"):
+        rp.estimate(mistimed)
+
+
+@pytest.mark.parametrize("industry", ["31", "32", "38"])
+def test_rounding_in_the_seventh_digit_does_not_move_a_real_cell(chile, industry):
+    panel = chile[chile["industry"] == industry]
+    rounded = panel.astype(dict.fromkeys(["revenue", "materials", "capital"], "float32"))
+    terms = ["theta_m", "theta_k", "theta_l", "mean_markup", "overall"]
+    for year in (93, 94, 95, 96):
+        exact, near = (rp.estimate(each, year).params[terms] for each in (panel, rounded))
+        np.testing.assert_allclose(near, exact, atol=1e-3)
