@@ -70,6 +70,8 @@ class Study(BaseModel):
     def _variants_are_valid(self) -> Self:
         if FIRST_SCENARIO in self.scenarios:
             raise SpecError(f"The scenario {FIRST_SCENARIO} is always computed. Give yours another name.")
+        if self.trends:
+            self.trends.require_fits(self.spec)
         for name, table in self.scenarios.items():
             from_table(Scenario, table, f"[scenarios.{name}]")
         for setting, values in self.robustness.items():

@@ -18,7 +18,7 @@ from revprod_core.inference.diagnostics import Check, as_frame, fit_checks
 from revprod_core.panel.sample import Sample, Selection, select_cell
 from revprod_core.panel.schema import industry_of
 from revprod_core.parallel import one_thread
-from revprod_core.prediction import predict_rows, rows_of_cell
+from revprod_core.prediction import predict_rows, require_like_shares, rows_of_cell
 from revprod_core.settings import from_table
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import TERMS, meaning
@@ -108,6 +108,7 @@ class Fit:
         600
         """
         rows = rows_of_cell(rows, industry_of(self.selection.kept), self.year)
+        require_like_shares(rows, self.selection.kept)
         with one_thread():
             predicted = predict_rows(rows, self.sample, self.model.supply, self.spec)
         if (reasons := predicted["reason"].dropna()).size:

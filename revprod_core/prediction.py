@@ -18,6 +18,8 @@ from revprod_core.spec import Spec
 from revprod_core.welfare.counterfactual import by_firm
 
 BEYOND_THE_MODEL = "a category that the sample lacks, or inputs at which the elasticity of materials is not positive"
+# Of amounts that were stored in single precision.
+_ROUNDING = 1e-5
 
 
 def rows_of_cell(rows: pd.DataFrame, industry: str, year: int) -> pd.DataFrame:
@@ -33,6 +35,16 @@ def rows_of_cell(rows: pd.DataFrame, industry: str, year: int) -> pd.DataFrame:
     if others := len(rows) - len(of_year):
         warnings.warn(f"{others} rows of other years than {year} were left out. {remedy}", RevprodWarning, stacklevel=3)
     return of_year
+
+
+def require_like_shares(rows: pd.DataFrame, estimated: pd.DataFrame) -> None:
+    """Refuse rows without a material share if the estimate's was not materials over revenue."""
+    ratio = estimated["materials"] / estimated["revenue"]
+    if "material_share" not in rows and not np.allclose(estimated["material_share"], ratio, rtol=_ROUNDING, atol=0):
+        raise PanelError(
+            "The estimate used a material_share that differs from materials over revenue, and the rows have none. "
+            "Add the column material_share, measured in the same way."
+        )
 
 
 def usable_firms(rows: pd.DataFrame, spec: Spec) -> tuple[Sample, NDArray]:

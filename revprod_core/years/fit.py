@@ -141,6 +141,7 @@ def estimate_years(
         raise SpecError(
             f"One production function fixes the scale of every year. Drop scale={linking.scale!r} or pooled."
         )
+    linking.require_fits(spec)
     panel = checked_panel(panel)
     panel["price_index"] = _index_by_row(panel, price_index)
     samples, supplies, skipped = {}, {}, {}

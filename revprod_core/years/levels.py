@@ -41,19 +41,25 @@ class Prices:
 
 
 def mean_inputs(industry: Industry) -> dict[str, float]:
-    """The geometric mean of each input over the samples of all years. It moves with the units of the data."""
+    """The geometric mean of each input over the samples of all years. It moves with the units of the data.
+
+    Within a year, firms count by their revenue: the index pins the large firms, so growth is best known among them.
+    """
     sections = [year.sample.at(0) for year in industry.years.values()]
-    return {name: float(np.exp(np.concatenate([each[name] for each in sections]).mean())) for name in INPUTS}
+    return {name: float(np.exp(np.mean([_shares(each.revenue) @ each[name] for each in sections]))) for name in INPUTS}
 
 
 def output_at(reference: Mapping[str, float], industry: Industry, functions: Mapping[int, ProductionFunction]) -> Array:
-    """Each year's f(x̄). Supply shifters are held as they are among the firms of all the samples."""
-    outputs = []
+    """Each year's f(x̄). Supply shifters are held as they are among the firms of all the samples, weighted alike."""
+    outputs, weights = [], []
     for year in industry.years.values():
-        at_reference = year.sample.at(0).at_inputs(**{name: np.log(level) for name, level in reference.items()})
+        section = year.sample.at(0)
+        at_reference = section.at_inputs(**{name: np.log(level) for name, level in reference.items()})
         outputs.append(np.column_stack([function.output(at_reference) for function in functions.values()]))
+        weights.append(_shares(section.revenue))
     by_firm = np.vstack(outputs)
-    return by_firm[np.isfinite(by_firm).all(axis=1)].mean(axis=0)
+    known = np.isfinite(by_firm).all(axis=1)
+    return np.asarray(np.average(by_firm[known], axis=0, weights=np.concatenate(weights)[known]))
 
 
 def output_constants(prices: Mapping[int, Prices], formula: str) -> dict[int, float]:

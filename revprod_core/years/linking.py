@@ -7,7 +7,7 @@ from numbers import Real
 
 from revprod_core.errors import SpecError
 from revprod_core.estimation.production import THETAS
-from revprod_core.spec import INPUTS
+from revprod_core.spec import INPUTS, Spec
 
 SCALES = ("returns_to_scale", "innovation_variance", *THETAS)
 INDEX_FORMULAS = ("tornqvist", "laspeyres")
@@ -47,9 +47,17 @@ class Linking:
             if set(given) != set(INPUTS) or not all(isinstance(x, Real) and 0 < x < math.inf for x in given.values()):
                 raise SpecError(
                     f"reference_inputs is {self.reference_inputs!r}. Give a positive level for each of "
-                    f"{', '.join(INPUTS)}, or leave it out to use their geometric means."
+                    f"{', '.join(INPUTS)}, or leave it out to use their means, weighted by revenue."
                 )
             object.__setattr__(self, "reference_inputs", {name: float(given[name]) for name in INPUTS})
+
+    def require_fits(self, spec: Spec) -> None:
+        """Refuse a scale that the spec's model does not estimate."""
+        if self.scale == "innovation_variance" and (spec.endogenous_labor or spec.endogenous_shifters):
+            raise SpecError(
+                "With endogenous_labor or endogenous_shifters, step 2 finds the variance of only a part of the TFP "
+                "innovation, so scale='innovation_variance' cannot hold it constant. Choose another scale."
+            )
 
 
 DEFAULT_LINKING = Linking()

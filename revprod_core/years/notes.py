@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from revprod_core.demand.copath import at_end_of_search
+from revprod_core.estimation.production import THETAS
 from revprod_core.years.model import YearsModel
+from revprod_core.years.pooled import PooledSupply
 
 NO_INDEX = (
     "No growth of TFP or output is reported: without an output price index, revenue cannot tell it from inflation. "
@@ -60,6 +62,12 @@ def _parameter_notes(model: YearsModel) -> Iterator[str]:
         yield (
             f"β is at max_beta, the end of its search, in {', '.join(at_bound)}. Welfare is not reliable there, "
             "and neither is its trend. Try another form of demand."
+        )
+    own = {year: each.supply.own for year, each in model.models.items() if isinstance(each.supply, PooledSupply)}
+    if odd := [str(year) for year, each in own.items() if min(getattr(each, name) for name in THETAS) <= 0]:
+        yield (
+            f"An elasticity is negative in the year's own estimate for {', '.join(odd)}. The pooled function averages "
+            "that in, and TFP there rests on it. Look at the checks of those cells."
         )
     samples = [year.sample for year in model.industry.years.values()]
     for name in samples[0].categories:

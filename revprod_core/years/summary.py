@@ -34,8 +34,10 @@ def tidy_decomposition(by_year: pd.DataFrame, draws: pd.DataFrame, level: float 
 
 
 def tidy_trends(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
-    """A row a term: its change in a year."""
-    slopes = pd.DataFrame([trends(rows.droplevel("draw")) for _, rows in draws.groupby("draw")])
+    """A row a term: its change in a year. A draw's line goes through the estimate's years, or there is none."""
+    known = by_year[list(TRENDING)].notna()
+    each_draw = (rows.droplevel("draw").reindex_like(known) for _, rows in draws.groupby("draw"))
+    slopes = pd.DataFrame([trends(rows.where(known)).mask((known & rows.isna()).any()) for rows in each_draw])
     return summarize_draws(trends(by_year), slopes.reset_index(drop=True), level).reset_index()
 
 

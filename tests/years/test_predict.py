@@ -68,3 +68,11 @@ def test_rows_of_another_cell_get_no_numbers(panel):
         fit.predict(panel.assign(industry="steel"))
     with pytest.warns(rp.RevprodWarning, match="2400 rows of other years"):
         assert len(fit.predict(panel)) == 600
+
+
+def test_rows_need_the_material_share_that_the_estimate_had(panel, rows):
+    nominal = panel.assign(material_share=0.9 * panel["materials"] / panel["revenue"])
+    fit = rp.estimate(nominal)
+    with pytest.raises(rp.PanelError, match="Add the column material_share"):
+        fit.predict(rows)
+    assert fit.predict(nominal[nominal["year"] == 5])["markup"].notna().all()

@@ -13,6 +13,7 @@ from revprod_core.inference.draws import Draw
 from revprod_core.simulation.economy import Economy, simulate_economy
 from revprod_core.years.aggregates import Weighted, decompose
 from revprod_core.years.levels import Prices, output_constants
+from revprod_core.years.summary import TRENDING, tidy_trends
 
 DESIGN = rp.Design(tfp_trend=0.03, markup_trend=0.01, exit_rate=0.05)
 THETAS = ["theta_m", "theta_k", "theta_l"]
@@ -157,6 +158,13 @@ def test_the_reference_point_moves_growth_by_the_change_in_the_elasticities(smal
     np.testing.assert_allclose(moved, here.params["theta_m"] - here.params["theta_m"][4], atol=1e-9)
 
 
+def test_the_reference_point_is_where_revenue_is(small):
+    fit = rp.estimate_years(small, price_index="price_index")
+    rows = fit.firms.query("in_sample").join(small.set_index(["firm", "year"]))
+    by_year = [np.average(np.log(each["capital"]), weights=each["revenue"]) for _, each in rows.groupby("year")]
+    assert np.log(fit.reference_inputs["capital"]) == pytest.approx(np.mean(by_year))
+
+
 @pytest.mark.parametrize("pooled", [False, True])
 def test_colombian_growth_does_not_depend_on_the_units(colombia, pooled):
     money = {name: 1000 * colombia[name] for name in ("revenue", "materials", "capital")}
@@ -232,6 +240,22 @@ def test_draws_depend_on_neither_ids_nor_jobs(small):
     assert first.decomposition()["se"].notna().all()
 
 
+def test_the_trend_of_a_draw_goes_through_the_years_of_the_estimate():
+    def table(overall):
+        return pd.DataFrame(dict.fromkeys(TRENDING, 1.0) | {"overall": overall}, pd.Index([1, 2, 3], name="year"))
+
+    draws = [table([0, 1, 100]), table([0, 3, np.nan]), table([np.nan, 1, 100])]
+    found = tidy_trends(table([0, 2, np.nan]), pd.concat(dict(enumerate(draws)), names=["draw"])).set_index("term")
+    assert found.loc["overall", ["estimate", "ci_low", "ci_high", "draws"]].tolist() == [2, 1, 3, 2]
+    assert found.loc["mean_markup", "draws"] == 3
+
+
+def test_pooling_does_not_hide_a_year_with_a_negative_elasticity(small):
+    odd = small.assign(capital=1 / small["capital"])
+    assert "own estimate for 4, 5, 6" in " ".join(rp.estimate_years(odd, pooled=True).warnings)
+    assert "own estimate" not in " ".join(rp.estimate_years(small, pooled=True).warnings)
+
+
 def test_a_thin_year_is_left_out_and_the_change_spans_it():
     panel = rp.simulate(200, 9, seed=0)
     with pytest.warns(rp.RevprodWarning, match="5 was left out. Only"):
@@ -254,6 +278,7 @@ def test_a_thin_year_is_left_out_and_the_change_spans_it():
         ({"spec": {"trim": 0}}, "Pass a Spec"),
         ({"price_index": "price_index", "linking": rp.Linking(deflated=True)}, "given too"),
         ({"pooled": True, "linking": rp.Linking(scale="theta_m")}, "fixes the scale"),
+        ({"spec": rp.Spec(endogenous_labor=True), "linking": rp.Linking(scale="innovation_variance")}, "only a part"),
     ],
 )
 def test_contradictory_settings_are_refused(small, options, message):
