@@ -28,7 +28,8 @@ def searches(monkeypatch):
         return counted
 
     likelihood = profile_likelihood.ProfileLikelihood
-    monkeypatch.setattr(demand_shocks, "minimize", counting(1, demand_shocks.minimize, 0.5))  # twice a fit
+    problem = demand_shocks.RevenueProblem
+    monkeypatch.setattr(problem, "solve", counting(1, problem.solve, 0.5))  # twice a fit
     monkeypatch.setattr(likelihood, "maximize", counting(2, likelihood.maximize))
     for name, estimator in ESTIMATORS.items():
         monkeypatch.setitem(ESTIMATORS, name, counting(4, estimator))

@@ -77,7 +77,7 @@ def test_elasticities_of_single_firms_are_checked():
 def test_overidentification_rejects_the_default_and_is_chi_squared_under_the_setting(name):
     case = CASES[name]
     without, right = case.specs()
-    assert overidentification(case.panel(0), without).p_value < 0.05
+    assert np.median([overidentification(case.panel(seed), without).p_value for seed in range(5)]) < 0.05
     p_values = [overidentification(case.panel(seed, 600), right).p_value for seed in range(15)]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 

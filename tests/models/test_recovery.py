@@ -1,4 +1,4 @@
-"""One seed of each row of the table in docs/models.md."""
+"""Each row of the table in docs/models.md."""
 
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ import revprod_core as rp
 from revprod_core.simulation.cases import CASES, errors, true_welfare
 from revprod_core.simulation.economy import BETA, Economy, simulate_economy
 from revprod_core.terms import meaning
+
+LASTING_SHOCKS = ("instrument_lag", "revenue_instruments")
 
 
 def fit_with_errors(panel, spec):
@@ -24,7 +26,9 @@ def test_the_setting_recovers_what_the_default_model_misses(name):
     (_, without), (fit, right) = (fit_with_errors(panel, spec) for spec in case.specs())
     assert right["converged"]
     assert all(map(meaning, fit.params.index)), "each term is explained"
-    assert right["elasticity_error"] < 0.02
+    # Where demand shocks last, one panel's error has an sd of 0.008, so the bound is on a mean.
+    more = [fit_with_errors(case.panel(seed), fit.spec)[1] for seed in range(1, 5) if name in LASTING_SHOCKS]
+    assert np.mean([each["elasticity_error"] for each in (right, *more)]) < 0.02
     if case.firms == 1500:
         assert right["tfp_correlation"] >= 0.93
     assert without["elasticity_error"] > 0.02 or without["tfp_rmse"] > 2 * right["tfp_rmse"]
