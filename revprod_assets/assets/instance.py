@@ -1,13 +1,16 @@
 """The Dagster instance of a folder of results: the run history that the command line and the UI share."""
 
 import shutil
-import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from inspect import getmodule
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import dagster as dg
-from sqlalchemy import Engine, event
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from sqlalchemy import Engine, QueuePool, create_engine, event
 
 # Firm data is confidential: Dagster must not call home. Its capture of stdout starts four processes for each run.
 _SETTINGS = """\
@@ -43,34 +46,36 @@ def dagster_home(out: Path) -> Path:
 
 @contextmanager
 def open_history(out: Path) -> Iterator[dg.DagsterInstance]:
-    """The folder's instance. The caller holds the run lock.
-
-    Dagster opens its SQLite files anew for each event, and the last connection to close a file writes its log back
-    and waits for the disk. Over a run's hundreds of events that takes longer than all else in a quiet rerun. So one
-    idle connection holds each file, and commits do not wait, which with SQLite's log is still safe against a kill.
-    """
-    idle: dict[str, sqlite3.Connection] = {}
-
-    def on_connect(connection: object, _: object) -> None:
-        if isinstance(connection, sqlite3.Connection) and connection.execute("PRAGMA journal_mode").fetchone() == (
-            "wal",
-        ):
-            connection.execute("PRAGMA synchronous = NORMAL")
-            path = connection.execute("PRAGMA database_list").fetchone()[2]
-            if path not in idle:
-                idle[path] = sqlite3.connect(path, check_same_thread=False)
-                idle[path].execute("PRAGMA schema_version").fetchall()
-
+    """The folder's instance. The caller holds the run lock."""
     home = dagster_home(out)
-    event.listen(Engine, "connect", on_connect)
-    try:
-        with dg.DagsterInstance.from_config(str(home)) as instance:
-            _close_killed_runs(instance)
-            yield instance
-    finally:
-        event.remove(Engine, "connect", on_connect)
-        for connection in idle.values():
-            connection.close()
+    with _lasting_connections(), dg.DagsterInstance.from_config(str(home)) as instance:
+        _close_killed_runs(instance)
+        yield instance
+
+
+@contextmanager
+def _lasting_connections() -> Iterator[None]:
+    """Give Dagster's event log one engine a file, whose commits do not wait for the disk.
+
+    Dagster makes a new engine for each query, which opens the file, reads its schema and compiles the SQL again. Over
+    a run's hundreds of events that takes longer than all else in a quiet rerun, and Dagster has no setting for it.
+    With SQLite's write-ahead log, commits that do not wait are still safe against a kill.
+    """
+    engines: dict[str, Engine] = {}
+
+    def lasting_engine(url: str, **options: Any) -> Engine:
+        if url not in engines:
+            engines[url] = engine = create_engine(url, **options | {"poolclass": QueuePool})
+            event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
+            patches.callback(engine.dispose)
+            patches.enter_context(patch.object(engine, "dispose", lambda: None))
+        return engines[url]
+
+    with ExitStack() as patches:
+        patches.enter_context(
+            patch.object(getmodule(SqliteEventLogStorage), "create_engine", lasting_engine, create=True)
+        )
+        yield
 
 
 def _close_killed_runs(instance: dg.DagsterInstance) -> None:

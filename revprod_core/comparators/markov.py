@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from revprod_core.comparators.common import exponents, monomials
 from revprod_core.errors import EstimationError
@@ -42,7 +42,7 @@ class MarkovMoments:
     def __init__(self, now: Array, before: Array, instruments: Array, degree: int) -> None:
         self._powers = exponents(now.shape[1], degree)
         total = self._powers.sum(axis=1)
-        multinomials = special.factorial(total) / special.factorial(self._powers).prod(axis=1)
+        multinomials = scipy.special.factorial(total) / scipy.special.factorial(self._powers).prod(axis=1)
         self._by_degree = multinomials[:, None] * (total[:, None] == np.arange(degree + 1))
         innovation = now[:, 0] - before @ np.linalg.lstsq(before, now[:, 0])[0]
         if not innovation.std() > 1e-8:
@@ -68,7 +68,7 @@ class MarkovMoments:
         """The distinct roots in the order of their starts; without a root, the local minima, lowest first."""
         found: list[Minimum] = []
         for start in starts:
-            theta, _, report, _, status = optimize.leastsq(self, start, full_output=True, ftol=1e-10)
+            theta, _, report, _, status = scipy.optimize.leastsq(self, start, full_output=True, ftol=1e-10)
             is_new = all(np.abs(theta - other.theta).max() > _SAME_POINT for other in found)
             if status in (1, 2, 3, 4) and is_new and np.abs(theta).max() < _DIVERGED:
                 found.append(Minimum(theta, float(report["fvec"] @ report["fvec"])))

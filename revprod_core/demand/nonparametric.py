@@ -16,9 +16,8 @@ from math import comb
 
 import daqp
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
-from scipy.linalg import block_diag
-from scipy.special import expit
 
 from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
 from revprod_core.errors import EstimationError
@@ -151,7 +150,7 @@ def _place(firms: Firms, shifts: Shifts, shock_change: Array | float = 0.0) -> A
     margin = shifts.margin(firms)
     net = np.log(firms.markup - 1) - margin - shifts.output_slope * (firms.output - firms.output.mean())
     rank = np.interp(shock, np.sort(firms.demand_shock), np.sort(uniform_ranks(firms.demand_shock)))
-    return expit(margin + np.interp(rank, np.sort(uniform_ranks(net)), np.sort(net)))
+    return scipy.special.expit(margin + np.interp(rank, np.sort(uniform_ranks(net)), np.sort(net)))
 
 
 def _level_series(width: float) -> Array:
@@ -162,7 +161,7 @@ def _level_series(width: float) -> Array:
 
 def _roughness(splines: int) -> Array:
     along_output, along_shock = (np.diff(np.eye(size), axis=0) for size in (SLOPE_DEGREE + 1, splines))
-    in_output = np.kron(block_diag(0, along_output.T @ along_output), np.eye(splines))
+    in_output = np.kron(scipy.linalg.block_diag(0, along_output.T @ along_output), np.eye(splines))
     in_shock = np.kron(np.eye(SLOPE_DEGREE + 2), along_shock.T @ along_shock)
     return SMOOTHING_IN_OUTPUT * in_output + SMOOTHING_IN_SHOCK * in_shock
 

@@ -8,7 +8,7 @@ For each (c, ρ), least squares gives θ and d, and ĝ is the kernel density of 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from revprod_core.errors import EstimationError
 from revprod_core.numerics.arrays import Array, orthonormal_span, whitener
@@ -89,7 +89,7 @@ class ProfileLikelihood:
             return value, gradient @ scale
 
         options = {"maxcor": 30, "ftol": 1e-15, "gtol": 1e-8, "maxiter": 1000}
-        found = optimize.minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+        found = scipy.optimize.minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
         point = start + scale @ found.x
         if abs(point[-1]) > _RUNAWAY_RHO:
             raise EstimationError(

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
+import scipy
 
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.demand_shocks import DemandShocks, RevenueFunction
@@ -87,7 +87,7 @@ def overidentification_of_cell(sample: Sample, spec: Spec, demand_shocks: Demand
         raise EstimationError("Step 1's instruments take too few values to leave a restriction to test. Check them.")
     scores = orthonormal_span(instrumented(waves) @ unmoved).sum(axis=0)
     statistic = float(scores @ scores)
-    return OveridentificationTest(statistic, len(scores), float(special.chdtrc(len(scores), statistic)))
+    return OveridentificationTest(statistic, len(scores), float(scipy.special.chdtrc(len(scores), statistic)))
 
 
 def _valid_past(sample: Sample, spec: Spec) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from revprod_core.numerics.arrays import Array, quantiles
 
@@ -27,9 +27,9 @@ class Spline:
         return len(self.breaks) + DEGREE - 1
 
     @cached_property
-    def _functions(self) -> BSpline:
+    def _functions(self) -> "scipy.interpolate.BSpline":
         knots = np.concatenate([[self.breaks[0]] * DEGREE, self.breaks, [self.breaks[-1]] * DEGREE])
-        return BSpline.construct_fast(knots, np.eye(self.size), DEGREE)
+        return scipy.interpolate.BSpline.construct_fast(knots, np.eye(self.size), DEGREE)
 
     def values(self, points: Array) -> Array:
         """A row a point, a column a function."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import newton
+import scipy
 
 from revprod_core.errors import EquilibriumError
 from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks
@@ -183,7 +183,7 @@ class _Market:
             materials, solved = increasing_root(lambda trial: with_slope(trial, index), materials, tolerance=1e-11)
             return _LOG_REVENUE + np.log(len(materials)) - log_sum_exp(self.at(materials, index)["revenue"])
 
-        index, result = newton(unspent, 0.0, x1=0.1, tol=1e-10, full_output=True, disp=False)
+        index, result = scipy.optimize.newton(unspent, 0.0, x1=0.1, tol=1e-10, full_output=True, disp=False)
         if not (abs(unspent(index)) < 1e-8 and solved and result.converged):
             raise EquilibriumError("The simulated market has no equilibrium. Make the economy's effects smaller.")
         firms = self.at(materials, index)
