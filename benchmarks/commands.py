@@ -65,7 +65,7 @@ def rerun() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         # The warm-up is the run that computes everything.
         run = partial(_REVPROD, "run", "--config", f"{data}/chile.toml", "--out", folder)
-        ours, theirs = side_by_side(run, partial(python, "-c", "import dagster, pandas, duckdb, pandera"), repeats=3)
+        ours, theirs = side_by_side(run, partial(python, "-c", "import dagster, pandas, duckdb, pandera"), repeats=9)
     what = "A rerun of all Chilean cells and their 100 draws with nothing changed"
     yield f"{what}, against importing dagster, pandas, duckdb and pandera", _ratio(ours, theirs), "4"
 

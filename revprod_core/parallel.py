@@ -6,7 +6,6 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 import joblib
-import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
 
 from revprod_core.errors import SpecError
@@ -16,6 +15,8 @@ Result = TypeVar("Result")
 
 @cache
 def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be limited)
+
     return ThreadpoolController()
 
 

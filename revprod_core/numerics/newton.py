@@ -6,7 +6,7 @@ from typing import Protocol
 
 import daqp
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from revprod_core.numerics.arrays import Array
 
@@ -77,7 +77,7 @@ def minimize(
 
 def _constrained_step(hessian: Array, gradient: Array, constraints: Array, bounds: Array) -> tuple[Array | None, Array]:
     """The minimum of the quadratic, or None; and the constraints that hold it. Most steps meet none, and need no QP."""
-    _, step, status = lapack.dposv(hessian, -gradient)
+    _, step, status = scipy.linalg.lapack.dposv(hessian, -gradient)
     if status == 0 and (constraints @ step >= bounds).all():
         return step, constraints[:0]
     step, _, status, info = daqp.solve(
@@ -93,7 +93,7 @@ def _convex(hessian: Array, active: Array) -> Array:
     face where a constrained minimum lies, and the last steps converge quadratically.
     """
     # Cholesky's factorization succeeds only without negative curvature, at a small part of the cost of eigenvalues.
-    if lapack.dpotrf(hessian)[1] == 0:
+    if scipy.linalg.lapack.dpotrf(hessian)[1] == 0:
         return hessian
     if len(active):
         normal = np.linalg.qr(active.T)[0]
