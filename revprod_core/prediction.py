@@ -8,11 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from revprod_core.errors import PanelError, RevprodWarning
+from revprod_core.estimation.demand_shocks import RevenueFunction
+from revprod_core.estimation.output_surface import OutputSurface
 from revprod_core.estimation.production import Firms
+from revprod_core.estimation.quantile_gmm import POWERS
 from revprod_core.estimation.supply import Supply
-from revprod_core.numerics.arrays import Array, row_products
+from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.interpolation import fading_interpolation
 from revprod_core.panel.characteristics import characteristic, is_missing, is_text
-from revprod_core.panel.sample import MISSING, Sample, lacking_amounts, material_share
+from revprod_core.panel.sample import MISSING, CrossSection, Sample, lacking_amounts, material_share
 from revprod_core.panel.schema import ALL_INDUSTRIES, LEVELS, checked_panel, industry_of
 from revprod_core.spec import Spec
 from revprod_core.welfare.counterfactual import by_firm
@@ -20,6 +24,9 @@ from revprod_core.welfare.counterfactual import by_firm
 BEYOND_THE_MODEL = "a category that the sample lacks, or inputs at which the elasticity of materials is not positive"
 # Of amounts that were stored in single precision.
 _ROUNDING = 1e-5
+# In standard deviations: a few times the distance between neighbors in a sample of a few hundred firms.
+_REACH = 0.25
+_RANKS = np.linspace(0, 1, 51)
 
 
 def rows_of_cell(rows: pd.DataFrame, industry: str, year: int) -> pd.DataFrame:
@@ -70,30 +77,45 @@ def outside_range(firms: Sample, sample: Sample) -> NDArray[np.bool_]:
 def predict_firms(firms: Sample, sample: Sample, supply: Supply) -> tuple[Firms, NDArray[np.bool_]]:
     """Steps 1 to 3 applied to any firms of the sample's year, and which of them are outside its range.
 
-    Output and TFP are missing for a firm with a category that the sample lacks, or a markup that is not positive.
+    The sieves of steps 1 and 2 are wild where the sample has no firms, within its range as well as beyond it, and can
+    jump there. So a firm gets a continuous version of each, plus what that version misses for the firms of the sample
+    that are near it. A firm of the sample thus keeps its own estimates.
     """
-    found, outside = supply.firms(firms), outside_range(firms, sample)
-    output = np.where(found.markup > 0, found.output, np.nan)
-    if (beyond := outside & np.isfinite(output)).any():
-        output[beyond] = _extrapolated_output(found.take(beyond), supply.firms(sample))
-    return replace(found, output=output, tfp=found.tfp + (output - found.output)), outside
+    found, known = supply.firms(firms), supply.firms(sample)
+    surface, revenue = OutputSurface.fitted_to([known]), supply.demand_shocks.current
+    section, sampled = firms.at(0), sample.at(0)
+    missed = np.column_stack(
+        [known.output - surface.output(known), known.demand_shock - _rearranged_shock(sampled, revenue)]
+    )
+    seen, points = _position(sampled, revenue), _position(section, revenue)
+    nearby = fading_interpolation(seen / seen.std(axis=0), missed, points / seen.std(axis=0), _REACH)
+    output = surface.output(found) + nearby[:, 0]
+    shock = (_rearranged_shock(section, revenue) + nearby[:, 1]).clip(0, 1)
+    predicted = replace(found, demand_shock=shock, output=output, tfp=output - supply.production.output(section))
+    return within_the_model(predicted), outside_range(firms, sample)
 
 
-def _extrapolated_output(firms: Firms, known: Firms) -> Array:
-    """Step 2's sieve is wild beyond the sample, and u stops at 0 and 1 there. But output is also a smooth function of
-    r and ln μ, since μ = ∂y/∂r tells u. A quadratic in them is fitted to the sample, and goes on in straight lines.
+def within_the_model(firms: Firms) -> Firms:
+    """Without output and TFP for a firm with a category that the sample lacks, or a markup that is not positive."""
+    known = (firms.markup > 0) & np.isfinite(firms.tfp)
+    return replace(firms, output=np.where(known, firms.output, np.nan), tfp=np.where(known, firms.tfp, np.nan))
+
+
+def _position(section: CrossSection, revenue: RevenueFunction) -> Array:
+    """All that a firm's output and demand shock depend on. Capital and labor count only under translog."""
+    amounts = section.materials, section.revenue - section.materials, np.log(section.material_share)
+    return np.column_stack([*amounts, revenue.sieve.covariates_of(section)])
+
+
+def _rearranged_shock(section: CrossSection, revenue: RevenueFunction) -> Array:
+    """The part of the ranks u at which φ(m, x, u) is below revenue.
+
+    Where φ rises with u, that is the root of φ = r. Where it does not, the root can jump, and this part cannot.
     """
-    seen = np.column_stack([known.revenue, np.log(known.markup.clip(min=1e-9))])
-    center, low, high = seen.mean(axis=0), seen.min(axis=0), seen.max(axis=0)
-
-    def terms(point: Array, shifters: Array | None) -> Array:
-        beyond, point = point - point.clip(low, high), point - center
-        linear = np.column_stack([np.ones(len(point)), point])
-        quadratic = row_products(point, point) - row_products(beyond, beyond)
-        return np.hstack([linear, quadratic, *([] if shifters is None else [row_products(shifters, linear)])])
-
-    coefficients = np.linalg.lstsq(terms(seen, known.demand_shifters), known.output)[0]
-    return terms(np.column_stack([firms.revenue, np.log(firms.markup)]), firms.demand_shifters) @ coefficients
+    cubics = revenue.sieve.values(section.materials, revenue.sieve.covariates_of(section)) @ revenue.coefficients
+    gaps = cubics @ (_RANKS[:, None] ** POWERS).T - section.revenue[:, None]
+    below, rise = -np.minimum(gaps[:, :-1], gaps[:, 1:]), np.abs(np.diff(gaps))
+    return (below.clip(0, rise) / rise.clip(min=np.finfo(float).tiny)).mean(axis=1)
 
 
 def predict_rows(rows: pd.DataFrame, sample: Sample, supply: Supply, spec: Spec) -> pd.DataFrame:
