@@ -1,7 +1,7 @@
 """From each year's steps 1 to 3 to the industry over time. The estimate, its draws and the assets all come here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from revprod_core.errors import SpecError
 from revprod_core.estimation.production import Firms
 from revprod_core.estimation.supply import Supply
 from revprod_core.fit import Model, complete_model
-from revprod_core.prediction import predict_firms
+from revprod_core.numerics.arrays import Array
+from revprod_core.prediction import outside_range, predict_firms, within_the_model
 from revprod_core.spec import Spec
 from revprod_core.years.aggregates import Population, aggregates
 from revprod_core.years.industry import Industry
@@ -23,7 +24,12 @@ from revprod_core.years.scale import on_one_scale
 
 @dataclass(frozen=True, eq=False)
 class YearsModel:
-    """`firms` has the estimates for each year's census, with their levels linked in the `linked_years`."""
+    """`firms` has the estimates for each year's census, with their levels linked in the `linked_years`.
+
+    `tfp_range` is None unless the years are pooled. It then has the lowest and highest TFP in any year's sample,
+    against that sample's mean, and replaces each year's own range in the price index and the aggregates. Otherwise a
+    large firm that is trimmed from one year's sample would be held to a lower TFP there, and move all firms' growth.
+    """
 
     industry: Industry
     spec: Spec
@@ -33,6 +39,7 @@ class YearsModel:
     linked_years: tuple[int, ...]
     reference_inputs: Mapping[str, float]
     median_gaps: Mapping[int, float]
+    tfp_range: Array | None = None
 
     def populations(self) -> dict[int, Population]:
         found = {}
@@ -40,8 +47,11 @@ class YearsModel:
             # A firm beyond the model has no TFP, but then neither has any firm of a year that could not be linked.
             known = np.isfinite(self.firms[number].tfp)
             known = known if known.any() else self.firms[number].markup > 0
-            firm = year.census.firm[known]
-            found[number] = Population.of(firm, self.firms[number].take(known), np.isin(firm, year.sample.firm))
+            firm, firms = year.census.firm[known], self.firms[number].take(known)
+            in_sample = np.isin(firm, year.sample.firm)
+            found[number] = Population.of(firm, firms, in_sample)
+            if self.tfp_range is not None:
+                found[number] = _held_to(firms.tfp[in_sample].mean() + self.tfp_range, found[number], firms)
         return found
 
     def by_year(self) -> pd.DataFrame:
@@ -69,19 +79,35 @@ def link_years(
 ) -> YearsModel:
     """One scale or one technology; then demand and welfare by year, and all firms at linked levels."""
     supplies = pool(industry, supplies) if pooled else on_one_scale(industry, supplies, linking.scale, spec)
-    models, firms, outside, prices = {}, {}, {}, {}
+    if linking.deflated and any(np.isfinite(year.log_index).any() for year in industry.years.values()):
+        raise SpecError(INDEX_AND_DEFLATED)
+    models = {number: complete_model(year.sample, supplies[number], spec) for number, year in industry.years.items()}
+    all_tfp = np.concatenate([model.firms.tfp for model in models.values()])
+    tfp_range = np.array([all_tfp.min(), all_tfp.max()]) if pooled else None
+
+    firms, outside, prices = {}, {}, {}
     for number, year in industry.years.items():
-        if linking.deflated and np.isfinite(year.log_index).any():
-            raise SpecError(INDEX_AND_DEFLATED)
-        models[number] = complete_model(year.sample, supplies[number], spec)
-        firms[number], outside[number] = predict_firms(year.census, year.sample, supplies[number])
+        bounds = models[number].firms
+        if tfp_range is None:
+            firms[number], outside[number] = predict_firms(year.census, year.sample, supplies[number])
+        else:
+            # Pooled output is smooth already, so it needs no other rule for the firms outside the sample.
+            firms[number] = within_the_model(supplies[number].firms(year.census))
+            outside[number], bounds = outside_range(year.census, year.sample), replace(bounds, tfp=tfp_range)
         index = np.zeros(len(year.census)) if linking.deflated else year.log_index
-        prices[number] = Prices.of(year.census.firm, firms[number], models[number].firms, index)
+        prices[number] = Prices.of(year.census.firm, firms[number], bounds, index)
 
     reference = linking.reference_inputs or mean_inputs(industry)
     if constants := output_constants(prices, linking.index_formula):
         functions = {year: supplies[year].production for year in industry.years}
         firms = linked(firms, constants, output_at(reference, industry, functions))
-    return YearsModel(
-        industry, spec, models, firms, outside, tuple(constants), reference, median_gaps(prices, constants)
-    )
+    gaps = median_gaps(prices, constants)
+    return YearsModel(industry, spec, models, firms, outside, tuple(constants), reference, gaps, tfp_range)
+
+
+def _held_to(tfp_range: Array, population: Population, firms: Firms) -> Population:
+    """The population of these firms, with their TFP held to another range."""
+    tfp, revenue = firms.tfp.clip(*tfp_range), np.exp(firms.revenue - firms.revenue.max())
+    clipped = (population.markup != firms.markup) | ((tfp != firms.tfp) & np.isfinite(tfp))
+    clipped_sales = float(100 * revenue @ clipped / revenue.sum())
+    return replace(population, tfp=tfp, clipped=int(clipped.sum()), clipped_sales=clipped_sales)

@@ -1,5 +1,8 @@
 """The assets that span years: they equal the library, and rerun only what a change reaches."""
 
+import tomllib
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,9 +37,22 @@ def computed(run):
     return {stage.name for stage, work in run.work.items() if work.computed and not stage.cut}
 
 
-def test_the_store_holds_what_the_library_computes(folder):
-    for method in ("yearly", "pooled"):
-        fit = rp.estimate_years(folder.panel, pooled=method == "pooled", price_index="price_index")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "",
+        """scale = "theta_m"
+        index_formula = "laspeyres"
+        reference_inputs = { materials = 1e3, capital = 1e6, labor = 1e2 }""",
+    ],
+    ids=["default", "chosen"],
+)
+def test_the_store_holds_what_the_library_computes(folder, settings):
+    folder.write(config=INDEX.replace("[trends]", f"[trends]\n{settings}"))
+    folder.run()
+    chosen = rp.Linking(**tomllib.loads(settings))
+    for method, linking in (("yearly", chosen), ("pooled", replace(chosen, scale="returns_to_scale"))):
+        fit = rp.estimate_years(folder.panel, pooled=method == "pooled", linking=linking, price_index="price_index")
         boot = rp.bootstrap_years(fit, draws=2, jobs=1)
         for table, expected in (
             ("year_estimates", boot.tidy()),

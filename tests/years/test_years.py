@@ -36,13 +36,6 @@ def small():
     return rp.simulate(200, 6, seed=1, design=DESIGN)
 
 
-@pytest.fixture(scope="module")
-def colombia(real_data):
-    raw = pd.read_csv(real_data / "colombia.csv")
-    names = {"RGO": "revenue", "RI": "materials", "K": "capital", "L": "labor", "share": "material_share"}
-    return np.exp(raw[list(names)]).rename(columns=names).assign(firm=raw["id"], year=raw["year"])
-
-
 def slope(by_year):
     return np.polyfit(by_year.index, by_year, 1)[0]
 
@@ -98,6 +91,89 @@ def test_pooling_gives_one_technology_and_demand_by_year(panel, yearly):
     assert pooled.trends["mean_markup"] == pytest.approx(slope(true_markups), abs=0.002)
 
 
+def test_pooled_output_and_growth_are_nearer_the_truth_than_the_yearly(panel, yearly):
+    pooled = rp.estimate_years(panel, pooled=True, price_index="price_index")
+    truth = panel.set_index(["firm", "year"])
+    true_growth = truth["true_tfp"].groupby("firm").diff()
+
+    def errors(fit):
+        output = (fit.firms["output"] - truth["true_output"]).groupby("year").std().mean()
+        return np.array([output, np.sqrt(((fit.firms["tfp_growth"] - true_growth) ** 2).mean())])
+
+    assert (errors(pooled) < errors(yearly) / 2).all()
+
+
+@pytest.mark.parametrize("industry", ["31", "32", "38"])
+def test_the_median_chilean_plant_has_plausible_pooled_growth(chile, industry):
+    fit = rp.estimate_years(chile[chile["industry"] == industry], pooled=True, linking=rp.Linking(deflated=True))
+    medians = fit.firms["tfp_growth"].groupby("year").median()[[94, 95, 96]]
+    assert medians.between(-0.15, 0.15).all(), medians
+
+
+def test_pooled_tfp_has_a_mean_of_0_in_each_sample_until_it_is_linked(small):
+    def means(**index):
+        return rp.estimate_years(small, pooled=True, **index).firms.query("in_sample")["tfp"].groupby("year").mean()
+
+    np.testing.assert_allclose(means(), 0, atol=1e-10)
+    linked = means(price_index="price_index")
+    assert linked[4] == pytest.approx(0, abs=1e-10)
+    assert linked[6] > 0.03
+
+
+def test_pooled_estimates_do_not_depend_on_inflation_in_revenue_or_materials(small):
+    """Inflation in materials moves each year's own output by a constant, which the year's effect must take up."""
+    level, share = 3.0 ** small["year"], small["materials"] / small["revenue"]
+    inflated = small.assign(
+        revenue=level * small["revenue"], materials=level * small["materials"], material_share=share
+    )
+    first, second = (rp.estimate_years(each, pooled=True).firms["tfp"] for each in (small, inflated))
+    np.testing.assert_allclose(first, second, atol=1e-4)
+
+
+def test_a_wider_census_does_not_pass_for_a_change_in_the_market(small):
+    """Entrants are in no sample, and without a price they are not in the index."""
+    last = small[small["year"] == 6]
+    tiny = {name: last[name] / 20 for name in ("revenue", "materials", "capital", "labor")}
+    wider = pd.concat([small, last.assign(firm=last["firm"] + 9000, **tiny)])
+    spec = rp.Spec(trim=0)
+    first, second = (rp.estimate_years(each, spec, True, price_index="price_index").firms for each in (small, wider))
+    np.testing.assert_allclose(second["tfp"][first.index], first["tfp"], atol=1e-9)
+
+
+def test_years_with_no_firm_in_common_are_pooled(small):
+    """The second half is the first again, under other ids and in other money."""
+    money = {name: 50 * small[name] for name in ("revenue", "materials")}
+    again = small.assign(firm=small["firm"] + 9000, year=small["year"] + 6, **money)
+    both = pd.concat([small.query("year <= 4"), again.query("year <= 10")])
+    tfp = rp.estimate_years(both, pooled=True).firms["tfp"]
+    np.testing.assert_allclose(tfp.xs(10, level="year"), tfp.xs(4, level="year"), atol=1e-4)
+
+
+def test_pooled_tfp_enters_the_aggregates_within_the_range_of_all_years(small):
+    entrant = small[small["year"] == 6][:1].assign(firm=9999, labor=1e-3)
+    fit = rp.estimate_years(pd.concat([small, entrant]), pooled=True, price_index="price_index")
+    tfp, inside = fit.firms["tfp"], fit.firms["in_sample"]
+    level = tfp[inside].groupby("year").mean()
+    relative = tfp.sub(level, level="year")
+    held = relative.clip(relative[inside].min(), relative[inside].max())
+    assert held[9999, 6] < relative[9999, 6]
+    np.testing.assert_allclose(fit.aggregates["tfp_mean"], held.groupby("year").mean() + level)
+    markups = fit.firms["markup"].where(inside).groupby("year")
+    beyond = (held != relative) | ~fit.firms["markup"].between(markups.transform("min"), markups.transform("max"))
+    assert fit.aggregates["n_clipped"].tolist() == beyond.groupby("year").sum().tolist()
+
+
+def test_demand_shifters_are_pooled_in_any_units():
+    panel = simulate_economy(Economy(demand_effect=0.3, markup_effect=0.3), firms=600, years=5)
+    spec = rp.Spec(demand_shifters=["exporter"], control_basis="share")
+    first, second = (
+        rp.estimate_years(each, spec, pooled=True).firms["tfp"]
+        for each in (panel, panel.assign(exporter=1e9 * panel["exporter"] + 1e10))
+    )
+    assert first.corr(panel.set_index(["firm", "year"])["true_tfp"]) > 0.95
+    np.testing.assert_allclose(first, second, atol=1e-4)
+
+
 def test_a_richer_technology_is_pooled_and_linked():
     economy = Economy(curvature=(0, 0, 0, 0.06, -0.06, 0.06), supply_effect=0.15, price_effect=0)
     panel = simulate_economy(economy, firms=800, years=6)
@@ -125,12 +201,27 @@ def test_true_prices_and_their_index_give_back_the_constants(small, formula):
     assert {year: value - found[4] for year, value in found.items()} == pytest.approx(hidden)
 
 
-def test_nominal_revenue_with_its_index_equals_deflated_revenue_with_a_flat_one(small):
+@pytest.mark.parametrize("formula", ["tornqvist", "laspeyres"])
+def test_the_estimated_prices_give_back_the_index_under_the_chosen_formula(formula):
+    panel, index = rp.simulate(200, 6, seed=1), {4: 1.0, 5: 1.1, 6: 1.3}
+    fit = rp.estimate_years(panel, rp.Spec(trim=0), linking=rp.Linking(index_formula=formula), price_index=index)
+    price = fit.firms["price"].unstack("year")
+    revenue = panel.pivot(index="firm", columns="year", values="revenue")[list(index)]
+    share = revenue / revenue.sum()
+    if formula == "laspeyres":
+        found = share[4] @ np.exp(price.sub(price[4], axis=0))
+    else:
+        found = np.exp(((share + share.shift(axis=1)) / 2 * price.diff(axis=1)).sum().cumsum())
+    assert found.to_dict() == pytest.approx(index, abs=1e-9)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_nominal_revenue_with_its_index_equals_deflated_revenue_with_a_flat_one(small, pooled):
     index = small.groupby("year")["price_index"].first()
     share = small["materials"] / small["revenue"]
     deflated = small.assign(revenue=small["revenue"] / small["price_index"], material_share=share)
-    nominal = rp.estimate_years(small, price_index=index.to_dict())
-    flat = rp.estimate_years(deflated, linking=rp.Linking(deflated=True))
+    nominal = rp.estimate_years(small, pooled=pooled, price_index=index.to_dict())
+    flat = rp.estimate_years(deflated, pooled=pooled, linking=rp.Linking(deflated=True))
     pd.testing.assert_frame_equal(nominal.firms[GROWTH], flat.firms[GROWTH], atol=1e-4)
 
 
@@ -240,6 +331,19 @@ def test_draws_depend_on_neither_ids_nor_jobs(small):
     assert first.decomposition()["se"].notna().all()
 
 
+def test_each_draw_keeps_the_scale_and_the_reference_point(small):
+    def draws(capital):
+        linking = rp.Linking(scale="theta_m", reference_inputs={"materials": 2e5, "capital": capital, "labor": 2e4})
+        fit = rp.estimate_years(small, linking=linking, price_index="price_index")
+        return rp.bootstrap_years(fit, draws=2, jobs=1).draws
+
+    here, there = draws(2e4), draws(2e4 * np.e)
+    change = here - here.groupby("draw").transform("first")
+    assert change["theta_m"].tolist() == pytest.approx([0] * 6, abs=1e-9)
+    assert change["theta_k"].abs().max() > 1e-3
+    np.testing.assert_allclose((there - here)["tfp_mean"], change["theta_k"], atol=1e-9)
+
+
 def test_the_trend_of_a_draw_goes_through_the_years_of_the_estimate():
     def table(overall):
         return pd.DataFrame(dict.fromkeys(TRENDING, 1.0) | {"overall": overall}, pd.Index([1, 2, 3], name="year"))
@@ -288,7 +392,7 @@ def test_contradictory_settings_are_refused(small, options, message):
 
 def test_a_pooled_beta_at_the_end_of_its_search_is_a_warning(small):
     with pytest.warns(rp.RevprodWarning, match="β is at max_beta, the end of its search, in 4, 5, 6"):
-        rp.estimate_years(small, rp.Spec(trim=0, max_beta=0.01), pooled=True)
+        rp.estimate_years(small, rp.Spec(trim=0, max_beta=0.05), pooled=True)
 
 
 @pytest.mark.parametrize("amount", ["revenue", "materials"])
@@ -324,7 +428,7 @@ def test_firms_that_leave_the_aggregates_are_counted_and_changing_categories_are
 
 
 def test_a_common_error_in_small_firms_growth_is_a_warning(chile, yearly):
-    fit = rp.estimate_years(chile[chile["industry"] == "32"], pooled=True, linking=rp.Linking(deflated=True))
+    fit = rp.estimate_years(chile[chile["industry"] == "32"], linking=rp.Linking(deflated=True))
     price = fit.firms["price"].unstack("year")
     told = re.search(r"from the index in 94 \((.*?)\)", " ".join(fit.warnings))[1]
     assert float(told) == pytest.approx((price[94] - price[93]).median(), abs=0.02)
