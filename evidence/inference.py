@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 from scipy import stats
 
-from revprod_core.simulation.design import Design
 from revprod_core.simulation.montecarlo import UNTRIMMED, MonteCarlo, montecarlo
+from revprod_core.simulation.paper import Design
 from revprod_core.spec import DEFAULT_SPEC
 
 REPLICATIONS = 200

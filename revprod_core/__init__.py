@@ -21,8 +21,10 @@ from revprod_core.fit import Fit, estimate
 from revprod_core.inference.bootstrap import Bootstrap, bootstrap
 from revprod_core.inference.ces import CesTest, ces_test
 from revprod_core.inference.overidentification import OveridentificationTest, overidentification_test
-from revprod_core.simulation.design import Design, simulate
+from revprod_core.simulation.census import CensusDesign
+from revprod_core.simulation.design import simulate
 from revprod_core.simulation.montecarlo import MonteCarlo, montecarlo
+from revprod_core.simulation.paper import Design
 from revprod_core.spec import Spec
 from revprod_core.welfare.counterfactual import Counterfactual
 from revprod_core.welfare.scenario import Scenario
@@ -34,6 +36,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bootstrap",
+    "CensusDesign",
     "CesTest",
     "Counterfactual",
     "Design",

@@ -8,7 +8,8 @@ from revprod_assets.cli.flags import typed_pairs
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.guess import draft_config
 from revprod_core.settings import from_table
-from revprod_core.simulation.design import Design, simulate
+from revprod_core.simulation.design import simulate
+from revprod_core.simulation.paper import Design
 
 
 def write_config(panel: Path, config: Path, force: bool) -> None:

@@ -11,7 +11,8 @@ import pandas as pd
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.panel.sample import window
 from revprod_core.parallel import run_tasks
-from revprod_core.simulation.design import PAPER_DESIGN, Design
+from revprod_core.simulation.design import PAPER_DESIGN
+from revprod_core.simulation.paper import Design
 from revprod_core.simulation.replication import Replication, replicate
 from revprod_core.spec import Spec
 

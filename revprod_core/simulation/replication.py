@@ -13,7 +13,8 @@ from revprod_core.inference.bootstrap import bootstrap_fit
 from revprod_core.inference.ces import MIN_DRAWS, ces_test_of_draws
 from revprod_core.inference.intervals import summarize_draws
 from revprod_core.inference.overidentification import overidentification_test
-from revprod_core.simulation.design import Design, simulate
+from revprod_core.simulation.design import simulate
+from revprod_core.simulation.paper import Design
 from revprod_core.spec import Spec
 from revprod_core.terms import COUNTS, WELFARE_TERMS
 
