@@ -9,9 +9,9 @@ import pandas as pd
 
 from revprod_core.demand import estimate_demand
 from revprod_core.demand.by_firm import demand_by_firm
-from revprod_core.demand.system import DemandSystem, in_market
+from revprod_core.demand.system import DemandSystem
 from revprod_core.display import as_html
-from revprod_core.errors import EstimationError, RevprodWarning, SpecError
+from revprod_core.errors import EstimationError, RevprodWarning
 from revprod_core.estimation.production import Firms, production_params
 from revprod_core.estimation.supply import Supply, estimate_supply
 from revprod_core.inference.diagnostics import Check, as_frame, fit_checks
@@ -19,11 +19,10 @@ from revprod_core.panel.sample import Sample, Selection, select_cell
 from revprod_core.panel.schema import industry_of
 from revprod_core.parallel import one_thread
 from revprod_core.prediction import predict_rows, require_like_shares, rows_of_cell
-from revprod_core.settings import from_table
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import TERMS, meaning
-from revprod_core.welfare.counterfactual import Counterfactual, by_firm, estimated_market, run_scenario
-from revprod_core.welfare.equilibrium import Equilibrium
+from revprod_core.welfare.baseline import Baseline, estimated_market, market_params
+from revprod_core.welfare.counterfactual import Counterfactual, by_firm, chosen_scenario, run_scenario
 from revprod_core.welfare.measures import Welfare, marginal_cost_pricing
 from revprod_core.welfare.scenario import Scenario
 
@@ -35,13 +34,13 @@ class Model:
     supply: Supply
     firms: Firms
     demand: DemandSystem | None
-    baseline: Equilibrium | None
+    baseline: Baseline | None
     welfare: Welfare | None
     reason: str | None
+    spec: Spec
 
     def params(self) -> dict[str, float]:
-        found = production_params(self.supply.production, self.firms)
-        found["n_demand"] = int(in_market(self.firms).sum())
+        found = production_params(self.supply.production, self.firms) | market_params(self.firms, self.spec)
         for step in (self.demand, self.welfare):
             found |= step.params() if step else {}
         return dict.fromkeys(TERMS, float("nan")) | found
@@ -58,10 +57,10 @@ def complete_model(sample: Sample, supply: Supply, spec: Spec) -> Model:
     try:
         demand = estimate_demand(firms, spec)
         baseline = estimated_market(firms, supply.production, demand, spec)
-        welfare = marginal_cost_pricing(baseline)
+        welfare = marginal_cost_pricing(baseline.equilibrium)
     except EstimationError as error:
-        return Model(supply, firms, demand, baseline, None, str(error))
-    return Model(supply, firms, demand, baseline, welfare, None)
+        return Model(supply, firms, demand, baseline, None, str(error), spec)
+    return Model(supply, firms, demand, baseline, welfare, None, spec)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,10 +124,7 @@ class Fit:
         >>> print(f"{fit.counterfactual(tax=0.1).params.cv:.2f}")
         11.11
         """
-        if not isinstance(scenario, Scenario | None):
-            raise SpecError(f"{scenario!r} is not a Scenario. Name each change, as in counterfactual(tax=0.1).")
-        scenario = from_table(Scenario, (scenario.settings() if scenario else {}) | changes, "counterfactual()")
-        model = self.model
+        scenario, model = chosen_scenario(scenario, changes), self.model
         result = run_scenario(self.sample, model.firms, model.supply.production, self._demand(), self.spec, scenario)
         for message in result.warnings:
             warnings.warn(message, RevprodWarning, stacklevel=2)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from revprod_core.errors import SpecError
 
-Step = Literal["sample", "demand_shocks", "control_function", "production", "demand"]
+Step = Literal["sample", "demand_shocks", "control_function", "production", "demand", "joint"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def _are_names(value: Any) -> bool:
 
 
 _POSITIVE = _number("above 0", lambda value: value > 0)
+_TRIM = _number("from 0 to under 0.5", lambda value: 0 <= value < 0.5)
 _NAMES = _Rule("a list of column names, each given once", _are_names, _as_names)
 _FLAG = _Rule("true or false", lambda value: isinstance(value, bool), bool)
 
@@ -79,10 +80,15 @@ class Spec:
     trim: float = _setting(
         0.02,
         "sample",
-        _number("from 0 to under 0.5", lambda value: 0 <= value < 0.5),
+        _TRIM,
         "The part of a window's rows dropped at each end of the material share.",
     )
-    min_firms: int = _setting(100, "sample", _whole(40), "A cell with fewer firms is skipped.")
+    min_firms: int = _setting(
+        100,
+        "sample",
+        _whole(40),
+        "A cell with fewer firms is skipped, as is a joint estimate with fewer pairs of years.",
+    )
     demand_shifters: tuple[str, ...] = _setting((), "sample", _NAMES, "Columns that shift a firm's demand.")
     supply_shifters: tuple[str, ...] = _setting((), "sample", _NAMES, "Columns that shift output at given inputs.")
     tfp_shifters: tuple[str, ...] = _setting((), "sample", _NAMES, "Columns that shift next year's TFP.")
@@ -145,6 +151,24 @@ class Spec:
         "hsa", "demand", _one_of("hsa", "hdia", "hiia"), "How the firms' demand curves are linked."
     )
     max_beta: float = _setting(2.0, "demand", _POSITIVE, "The upper end of the search for CoPaTh's β.")
+    baseline: str = _setting(
+        "model",
+        "demand",
+        _one_of("model", "observed"),
+        "Where the yearly estimator's welfare starts: the market solved at the estimates, or the observed one.",
+    )
+    joint_trim: float = _setting(
+        0.005,
+        "joint",
+        _TRIM,
+        "The fraction that the joint estimator trims from each tail of the material share, within each year.",
+    )
+    flexible_labor: bool = _setting(
+        False,
+        "joint",
+        _FLAG,
+        "Whether the joint estimator takes labor to adjust as freely as materials. This needs a wage bill.",
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

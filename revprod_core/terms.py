@@ -33,6 +33,7 @@ FURTHER_TERMS = {
     },
     "rho_2": "Coefficient of the square of last year's TFP in expected TFP.",
     "rho_3": "Coefficient of the cube of last year's TFP in expected TFP.",
+    "floored_sales": "The percent of revenue from firms with a markup of 1 or less, which welfare takes as 1.001.",
     "demand": "Effect on the log budget share, at given output.",
     "markup": "Effect on ln(markup - 1), at given output.",
     "supply": "Effect on log output, at given inputs.",
@@ -77,10 +78,19 @@ PARTS = {
 CHANGE_TERMS = {f"{name}_{part}": f"{what}, for {name}." for name in DECOMPOSED for part, what in PARTS.items()}
 YEAR_TERMS = TERMS | AGGREGATE_TERMS | CHANGE_TERMS
 
+# What the joint estimator gives for an industry. The mean markup and welfare are those of its last year.
+JOINT_TERMS = {
+    "n": "Pairs of consecutive years of a firm in the sample.",
+    **{name: TERMS[name] for name in ("theta_m", "theta_k", "theta_l", "rho", "beta")},
+    "rho_demand": "Persistence of the demand shock.",
+    "share_noise": "The part of the variance of the log material share that does not last into the next year.",
+    **{name: TERMS[name] for name in ("mean_markup", *WELFARE_TERMS)},
+}
+
 # These count firms: they have no standard error.
 COUNTS = tuple(name for name in SCENARIO_TERMS | YEAR_TERMS if name == "n" or name.startswith("n_"))
 
 
 def meaning(term: str) -> str:
     """What a term of `Fit.params` is, in a sentence."""
-    return (TERMS | FURTHER_TERMS).get(term.partition("[")[0], "")
+    return (JOINT_TERMS | TERMS | FURTHER_TERMS).get(term.partition("[")[0], "")

@@ -98,6 +98,7 @@ DIAGNOSTICS = Stage(
     needs=(CLEANED_PANEL,),
     uses=(*_STEPS, BOOTSTRAP_DRAWS),
     reads=(*SUPPLY_TABLES, steps.HSA_PARAMETERS_FITTED, results.BOOTSTRAP_DRAWS),
+    settings=lambda study: {"flexible_labor": study.spec.flexible_labor},
 )
 
 HYPOTHESIS_TESTS = Stage(

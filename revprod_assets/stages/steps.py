@@ -6,13 +6,13 @@ from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, 
 from revprod_assets.store.tables import panel, steps
 from revprod_core.demand import estimate_demand
 from revprod_core.demand.by_firm import demand_by_firm
-from revprod_core.demand.system import in_market
 from revprod_core.errors import SampleTooSmallError
 from revprod_core.estimation.control_function import estimate_control_function
 from revprod_core.estimation.demand_shocks import estimate_demand_shocks
 from revprod_core.estimation.production import estimate_production, production_params, recover_firms
 from revprod_core.prediction import predict_rows
 from revprod_core.terms import DEMAND_TERMS, PRODUCTION_TERMS
+from revprod_core.welfare.baseline import market_params
 
 
 def step_1(inputs: Inputs, unit: Unit) -> Outcome:
@@ -54,11 +54,12 @@ def all_firms(inputs: Inputs, unit: Unit) -> Outcome:
 
 def step_4(inputs: Inputs, unit: Unit) -> Outcome:
     cell = StoredCell.of(inputs)
-    count = {"n_demand": int(in_market(cell.firms).sum())}
+    count = market_params(cell.firms, cell.spec)
     try:
         fitted = estimate_demand(cell.firms, cell.spec)
     except SampleTooSmallError as error:
-        return Outcome({"hsa_parameters": {**count, "reason": str(error)}}, "skipped", str(error))
+        row = with_other_terms(count, DEMAND_TERMS) | {"reason": str(error)}
+        return Outcome({"hsa_parameters": row}, "skipped", str(error))
     row = with_other_terms(count | fitted.params(), DEMAND_TERMS)
     firms = cell.by_firm(demand_by_firm(cell.firms, fitted, cell.spec))
     return Outcome({"hsa_parameters": row, "hsa_parameters_fitted": fitted_row(fitted), "firm_demand": firms})

@@ -26,7 +26,7 @@ _GRID_POINTS = 25
 
 @dataclass(frozen=True, eq=False)
 class CopathCurves:
-    beta: float
+    beta: Array | float
     c: Array | float
     delta: Array | float
     epsilon: Array
@@ -147,12 +147,16 @@ def at_end_of_search(beta: float, spec: Spec) -> bool:
     return beta >= 0.95 * spec.max_beta
 
 
-def _bend(relative: Array, markup: Array, margin: Array, beta: float) -> Array:
+def _bend(relative: Array, markup: Array, margin: Array, beta: Array | float) -> Array:
     """(1/β)·ln(1 + (exp(β·x) - 1)/μ), which is x/μ at β = 0. `margin` is μ - 1, with all its digits."""
-    if beta < 1e-100:
+    if not isinstance(beta, np.ndarray) and beta < 1e-100:
         return relative / markup
     ratio = np.expm1(beta * relative) / markup
     if ratio.min() > -0.99:
         return np.log1p(ratio) / beta
     # 1 + ratio would lose its digits to cancellation.
-    return np.log((margin + np.exp(beta * relative)) / markup) / beta
+    exact = np.log((margin + np.exp(beta * relative)) / markup)
+    if isinstance(beta, np.ndarray):
+        # Other firms may have a β so small that only log1p keeps theirs.
+        exact = np.where(ratio > -0.99, np.log1p(np.maximum(ratio, -0.99)), exact)
+    return exact / beta

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from revprod_core.demand.copath import at_end_of_search
+from revprod_core.demand.observed import LEAST_MARKUP
 from revprod_core.demand.system import DemandSystem
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.control_function import ControlFunction
@@ -26,8 +27,7 @@ from revprod_core.numerics.arrays import Array
 from revprod_core.numerics.newton import Convergence
 from revprod_core.panel.sample import Sample
 from revprod_core.spec import Spec
-from revprod_core.welfare.counterfactual import MAX_BASELINE_MISFIT, baseline_misfit, estimated_market
-from revprod_core.welfare.equilibrium import Equilibrium
+from revprod_core.welfare.baseline import MAX_BASELINE_MISFIT, MAX_FLOORED_SALES, Baseline, estimated_market
 
 SMALL_SAMPLE = 300
 _UNEVEN = 0.05
@@ -55,6 +55,8 @@ CHECKS = {
     "mean_markup_in_range": f"The mean markup lies between 1 and {_HIGH_MARKUP}.",
     "beta_interior": "β is neither 0 nor near max_beta.",
     "baseline_misfit": f"The market solved at the estimates misplaces at most {MAX_BASELINE_MISFIT:.0f}% of revenue.",
+    "floored_sales": f"Firms with a markup of 1 or less have at most {MAX_FLOORED_SALES:.0f}% of the market's revenue.",
+    "labor_fixed_in_production": "Labor is set before this year's shocks, as the yearly estimator takes it to be.",
     "labor_fixed_in_welfare": "Labor is fixed in the short run, as welfare takes it to be.",
     "failed_draws": "Every bootstrap draw gave a value for each parameter.",
     "unconverged_draws": f"Searches stopped short in at most {_UNCONVERGED:.0%} of the bootstrap draws.",
@@ -92,7 +94,7 @@ def fit_checks(
     production: ProductionFunction | None,
     demand: DemandSystem | None,
     firms: Firms | None,
-    baseline: Equilibrium | None,
+    baseline: Baseline | None,
 ) -> Iterator[Check]:
     """The checks of the steps, given also the firms and the market that follow from them."""
     yield from (_sample_check(sample), step_1_strength(sample, spec))
@@ -103,11 +105,12 @@ def fit_checks(
     if control_function:
         yield from (*step_2_strength(control_function), *_control_function_checks(control_function))
     if production and firms:
-        yield from _production_checks(production, firms)
+        yield from production_checks(production, firms)
+        yield from _labor_checks(production, spec)
     if demand and "beta" in (params := demand.params()) and spec.demand == "copath":
         yield _beta_check(params["beta"], spec)
     if production and firms and baseline:
-        yield from _welfare_checks(firms, production, baseline, spec)
+        yield from _welfare_checks(production, baseline, spec)
 
 
 def as_frame(checks: Sequence[Check]) -> pd.DataFrame:
@@ -159,17 +162,21 @@ def _shock_checks(shock: Array) -> Iterator[Check]:
 def _control_function_checks(control: ControlFunction) -> Iterator[Check]:
     advice = "The elasticities and TFP may be off. Try fewer control_knots or a larger control_bandwidth."
     yield _convergence("step_2_converged", "Step 2", control.search, advice)
-    yield check(
+    yield persistence_check(control.rho)
+
+
+def persistence_check(rho: float) -> Check:
+    return check(
         "rho_in_range",
-        control.rho,
-        0 < control.rho < 1,
-        f"The persistence of TFP, ρ, is {control.rho:.3f}.",
+        rho,
+        0 < rho < 1,
+        f"The persistence of TFP, ρ, is {rho:.3f}.",
         "Outside 0 to 1, TFP is not the stable process that the model assumes. ρ is learned from changes in "
-        "capital and labor: check that these move within firms, or try a broader industry or another year.",
+        "capital and labor: check that these move within firms, or try a broader industry or other years.",
     )
 
 
-def _production_checks(production: ProductionFunction, firms: Firms) -> Iterator[Check]:
+def production_checks(production: ProductionFunction, firms: Firms) -> Iterator[Check]:
     params = production_params(production, firms)
     thetas = [params[name] for name in ("theta_m", "theta_k", "theta_l")]
     yield check(
@@ -196,8 +203,8 @@ def _production_checks(production: ProductionFunction, firms: Firms) -> Iterator
         below,
         below <= _BELOW_ONE,
         f"{below:.1%} of the firms have a markup below 1.",
-        "No firm would choose one, so the elasticity of materials is probably too low; demand and welfare leave "
-        "these firms out. Check returns_to_scale, which scales every markup, or try a broader industry.",
+        "No firm would choose one, so the elasticity of materials is probably too low, and no demand curve "
+        "fits these firms. Check returns_to_scale, which scales every markup, or try a broader industry.",
     )
     yield check(
         "mean_markup_in_range",
@@ -219,15 +226,34 @@ def _beta_check(beta: float, spec: Spec) -> Check:
     return check("beta_interior", beta, interior, f"β is {beta:.3f}.", at_top if beta else at_zero)
 
 
-def _welfare_checks(firms: Firms, production: ProductionFunction, baseline: Equilibrium, spec: Spec) -> Iterator[Check]:
-    misfit = baseline_misfit(firms, baseline)
+def _labor_checks(production: ProductionFunction, spec: Spec) -> Iterator[Check]:
+    if spec.flexible_labor and not spec.endogenous_labor:
+        finding = "The yearly estimator takes labor as set in advance, though flexible_labor says that it is not."
+        advice = "Its elasticity of materials and its markups are then too low. Use the joint estimate."
+        yield check("labor_fixed_in_production", production.theta_l, False, finding, advice)
+
+
+def floor_check(floored_sales: float) -> Check:
+    return check(
+        "floored_sales",
+        floored_sales,
+        floored_sales <= MAX_FLOORED_SALES,
+        f"Firms with a markup of 1 or less have {floored_sales:.1f}% of revenue, and enter welfare at {LEAST_MARKUP}.",
+        "Welfare and every scenario rest on that rule. Check returns_to_scale, which scales every markup.",
+    )
+
+
+def _welfare_checks(production: ProductionFunction, baseline: Baseline, spec: Spec) -> Iterator[Check]:
+    if spec.baseline == "observed":
+        yield floor_check(baseline.floored_sales)
+    misfit = baseline.misfit
     yield check(
         "baseline_misfit",
         misfit,
         misfit <= MAX_BASELINE_MISFIT,
         f"The market solved at the estimates gives {misfit:.0f}% of revenue to other firms than the data do.",
         "Welfare and every scenario start from that market, so they may not describe yours. Steps 1 to 3 are not "
-        'affected. Compare another form of demand, such as demand="nonparametric".',
+        'affected. Set baseline="observed" to start from the data, or compare another form of demand.',
     )
     if spec.endogenous_labor:
         finding = "Welfare holds labor at its observed level, though endogenous_labor says that firms adjust it."

@@ -19,7 +19,7 @@ class Rows:
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 
-    def take(self, rows: NDArray) -> Self:
+    def take(self, rows: NDArray | slice) -> Self:
         """The rows at these positions, or where this mask is true."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         taken: dict[str, Any] = {name: each[rows] for name, each in values.items() if isinstance(each, np.ndarray)}

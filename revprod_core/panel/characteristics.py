@@ -70,14 +70,8 @@ def categories(name: str, values: NDArray, spec: Spec) -> tuple[str, ...]:
 def require_variation(characteristics: Mapping[str, NDArray], year: int, spec: Spec) -> None:
     """Refuse a column that is constant in a year, or has a category too small to estimate."""
     for name, values in characteristics.items():
-        least = MIN_DEMAND_CATEGORY_FIRMS if name in spec.demand_shifters else MIN_CATEGORY_FIRMS
         lags = lags_read(name, spec)
-        labels = np.unique(values[:, lags])
-        if is_text(values) and len(labels) > _MAX_CATEGORIES:
-            raise EstimationError(
-                f"The column {name!r} is read as {len(labels)} categories, such as {labels[-1].item()!r}, and the "
-                f"limit is {_MAX_CATEGORIES}. If it is an amount, make all its values numbers; if not, merge some."
-            )
+        labels = _labels(name, values[:, lags])
         for lag in lags:
             column = values[:, lag]
             if (column == column[0]).all():
@@ -85,10 +79,27 @@ def require_variation(characteristics: Mapping[str, NDArray], year: int, spec: S
                     f"The column {name!r} is {column[0].item()!r} for every firm of the sample in {year - lag}, so "
                     "it has no effect to estimate. Remove it from the settings, or choose another year."
                 )
-            if is_text(values) or len(labels) == 2:
-                counts = {label.item(): int((column == label).sum()) for label in labels}
-                if rare := [f"{label!r} has {count}" for label, count in counts.items() if count < least]:
-                    raise SampleTooSmallError(
-                        f"Each category of {name!r} needs {least} firms of the sample, and in {year - lag} "
-                        f"{', '.join(rare)}. Merge categories, drop those firms, or remove {name!r} from the settings."
-                    )
+            require_categories(name, column, f"firms of the sample, and in {year - lag}", spec, labels)
+
+
+def require_categories(name: str, values: NDArray, where: str, spec: Spec, labels: NDArray | None = None) -> None:
+    """Refuse a category with too few values. `labels` are the categories, by default those of the values."""
+    least = MIN_DEMAND_CATEGORY_FIRMS if name in spec.demand_shifters else MIN_CATEGORY_FIRMS
+    labels = _labels(name, values) if labels is None else labels
+    if is_text(values) or len(labels) == 2:
+        counts = {label.item(): int((values == label).sum()) for label in labels}
+        if rare := [f"{label!r} has {count}" for label, count in counts.items() if count < least]:
+            raise SampleTooSmallError(
+                f"Each category of {name!r} needs {least} {where} {', '.join(rare)}. "
+                f"Merge categories, drop those firms, or remove {name!r} from the settings."
+            )
+
+
+def _labels(name: str, values: NDArray) -> NDArray:
+    labels = np.unique(values)
+    if is_text(values) and len(labels) > _MAX_CATEGORIES:
+        raise EstimationError(
+            f"The column {name!r} is read as {len(labels)} categories, such as {labels[-1].item()!r}, and the "
+            f"limit is {_MAX_CATEGORIES}. If it is an amount, make all its values numbers; if not, merge some."
+        )
+    return labels

@@ -88,7 +88,7 @@ class Sample(Rows):
         # Ordered by their data, so that neither the ids nor the order of rows can reach a sum or a draw.
         return sample.take(np.lexsort(np.hstack(list(logs.values())).T[::-1]))
 
-    def take(self, rows: NDArray) -> "Sample":
+    def take(self, rows: NDArray | slice) -> "Sample":
         extra = {name: values[rows] for name, values in self.characteristics.items()}
         return replace(super().take(rows), characteristics=extra)
 
@@ -206,7 +206,16 @@ def lacking_amounts(rows: pd.DataFrame) -> NDArray:
 
 def material_share(rows: pd.DataFrame) -> Array:
     """The nominal share s: the panel's own column, or else materials over revenue."""
-    if "material_share" in rows:
-        return rows["material_share"].to_numpy()
+    return _share(rows, "material_share", "materials")
+
+
+def wage_share(rows: pd.DataFrame) -> Array:
+    """The nominal share of wages: the panel's own column, or else the wage bill over revenue."""
+    return _share(rows, "wage_share", "wage_bill")
+
+
+def _share(rows: pd.DataFrame, share: str, cost: str) -> Array:
+    if share in rows:
+        return rows[share].to_numpy()
     with np.errstate(all="ignore"):
-        return rows["materials"].to_numpy() / rows["revenue"].to_numpy()
+        return rows[cost].to_numpy() / rows["revenue"].to_numpy()

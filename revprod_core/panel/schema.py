@@ -28,7 +28,7 @@ def checked_panel(panel: pd.DataFrame) -> pd.DataFrame:
         raise PanelError("The panel has no rows. Check the filter that made it.")
     industry_of(panel)
     panel = panel.reset_index(drop=True)
-    for name in (*LEVELS, "material_share"):
+    for name in (*LEVELS, "material_share", "wage_bill", "wage_share"):
         if name in panel and panel[name].dtype != np.float64:
             panel[name] = _numbers(panel[name])
     if panel["year"].dtype != np.int64:

@@ -1,29 +1,32 @@
 """From the estimated market to a scenario, and what that does to consumers, firms and the state."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from revprod_core.demand.system import DemandSystem, in_market, market_firms
+from revprod_core.demand.observed import LEAST_MARKUP
+from revprod_core.demand.system import DemandSystem
 from revprod_core.display import as_html
-from revprod_core.errors import EquilibriumError
+from revprod_core.errors import EquilibriumError, SpecError
 from revprod_core.estimation.production import Firms, ProductionFunction
-from revprod_core.numerics.arrays import Array, log_sum_exp
+from revprod_core.numerics.arrays import Array
 from revprod_core.panel.sample import Sample
+from revprod_core.settings import from_table
 from revprod_core.spec import Spec
 from revprod_core.terms import SCENARIO_TERMS
 from revprod_core.welfare import measures
-from revprod_core.welfare.costs import ShiftedCosts, estimated_costs
-from revprod_core.welfare.equilibrium import Equilibrium, Market, solve_baseline, solve_change
+from revprod_core.welfare.baseline import MAX_BASELINE_MISFIT, MAX_FLOORED_SALES, Baseline, estimated_market
+from revprod_core.welfare.costs import ShiftedCosts
+from revprod_core.welfare.equilibrium import Equilibrium, Market, solve_change
 from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario, id_text
 
 # A smaller change, in percent or in logs, is the solver's rounding.
 _NO_CHANGE = 1e-9
-# In percent of revenue. Beyond it, the baseline is a poor likeness of the observed market.
-MAX_BASELINE_MISFIT = 25.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +40,7 @@ class Counterfactual:
     ids: NDArray
     outside_data: NDArray[np.bool_]
     baseline_misfit: float
+    floored_sales: float = 0.0
 
     @cached_property
     def firms(self) -> pd.DataFrame:
@@ -59,12 +63,17 @@ class Counterfactual:
             found.append(
                 f"The market solved at the estimates gives {self.baseline_misfit:.0f}% of revenue to other firms than "
                 "the data do, so results that turn on single firms are unreliable. Look at revenue_before in "
-                "`firms`, and compare another demand system."
+                '`firms`, and compare another demand system or baseline="observed".'
+            )
+        if self.floored_sales > MAX_FLOORED_SALES:
+            found.append(
+                f"Firms with a markup of 1 or less have {self.floored_sales:.0f}% of revenue, and stay in the market "
+                f"at {LEAST_MARKUP}. The results rest on that rule. Check returns_to_scale, which scales every markup."
             )
         if unmatched := int(self.params["n_unmatched_ids"]):
             found.append(
                 f"{unmatched} of the scenario's {len(self.scenario.ids())} firm ids match no firm in the market, "
-                "which has the sample's firms with a markup above 1. Compare them with the index of `firms`."
+                "which is made of firms in the estimation sample. Compare them with the index of `firms`."
             )
         if clipped := int(self.params["n_shocks_clipped"]):
             found.append(
@@ -82,25 +91,23 @@ class Counterfactual:
         return as_html("The market under the scenario", table, self.warnings)
 
 
-def estimated_market(firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec) -> Equilibrium:
-    """The equilibrium at the estimates, from which every scenario starts."""
-    firms = market_firms(firms)
-    costs = estimated_costs(firms, production)
-    return solve_baseline(demand.curves(firms), costs, log_sum_exp(firms.revenue), firms.output, spec.aggregator)
-
-
-def baseline_misfit(firms: Firms, baseline: Equilibrium) -> float:
-    """The percent of revenue that the market solved at the estimates gives to other firms than the data do."""
-    observed, solved = market_firms(firms).revenue, baseline.log_revenue
-    return 50 * float(np.abs(np.exp(observed - baseline.log_income) - np.exp(solved - baseline.log_income)).sum())
+def chosen_scenario(scenario: Scenario | None, changes: Mapping[str, Any]) -> Scenario:
+    """From the arguments of a `counterfactual` method."""
+    if not isinstance(scenario, Scenario | None):
+        raise SpecError(f"{scenario!r} is not a Scenario. Name each change, as in counterfactual(tax=0.1).")
+    return from_table(Scenario, {**(scenario.settings() if scenario else {}), **changes}, "counterfactual()")
 
 
 def run_scenario(
     sample: Sample, firms: Firms, production: ProductionFunction, demand: DemandSystem, spec: Spec, scenario: Scenario
 ) -> Counterfactual:
-    """Solve the market before and after. `firms` has the rows of `sample`, whose ids may repeat."""
-    before = estimated_market(firms, production, demand, spec)
-    ids, firms = sample.firm[in_market(firms)], market_firms(firms)
+    """Solve a cell's market before and after. `firms` has the rows of `sample`."""
+    return change_market(estimated_market(firms, production, demand, spec), sample.firm, scenario)
+
+
+def change_market(baseline: Baseline, ids: NDArray, scenario: Scenario) -> Counterfactual:
+    """`ids` are those of the firms that the baseline was made from, and may repeat."""
+    before, firms, demand, ids = baseline.equilibrium, baseline.firms, baseline.demand, ids[baseline.members]
     named = scenario.ids()
     texts = [id_text(firm) for firm in ids] if named else [""] * len(ids)
     shock_change = scenario.by_firm("demand_shock_change", texts)
@@ -110,13 +117,14 @@ def run_scenario(
         preferences = before.market.demand
         if not same_preferences:
             preferences = preferences.with_curves(demand.curves(firms, shock_change))
-        growth = (np.log1p(scenario.by_firm(name, texts)) for name in ("material_price_change", "tfp_change"))
+        price, tfp = (np.log1p(scenario.by_firm(name, texts)) for name in ("material_price_change", "tfp_change"))
         market = Market(
             preferences,
-            ShiftedCosts(before.market.costs, *growth),
+            ShiftedCosts(before.market.costs, before.market.material_part * price, tfp),
             tax=scenario.by_firm("tax", texts),
             material_tax=scenario.by_firm("material_tax", texts),
             markup_cap=1.0 if scenario.marginal_cost_pricing else scenario.by_firm("markup_cap", texts, np.inf),
+            material_part=before.market.material_part,
         )
         after = _solve_income(before, market, scenario)
         found = _money(before, after) | (_welfare(before, after, scenario) if same_preferences else {})
@@ -129,8 +137,8 @@ def run_scenario(
     found["n_shocks_clipped"] = 0 if same_preferences else _clipped(demand.shock_ranks(firms), shock_change)
     found["n_unmatched_ids"] = len(named.difference(texts))
     params = pd.Series(dict.fromkeys(SCENARIO_TERMS, np.nan) | found, dtype=float, name="estimate")
-    misfit = baseline_misfit(firms, before)
-    return Counterfactual(scenario, params.rename_axis("term"), before, after, ids, outside, misfit)
+    params = params.rename_axis("term")
+    return Counterfactual(scenario, params, before, after, ids, outside, baseline.misfit, baseline.floored_sales)
 
 
 def by_firm(columns: dict[str, NDArray], ids: NDArray) -> pd.DataFrame:

@@ -22,13 +22,17 @@ _TOLERANCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Preferences, costs and policy. `tax` is a part of revenue, and `material_tax` is added to the cost."""
+    """Preferences, costs and policy. `tax` is a part of revenue, and `material_tax` is added to the cost.
+
+    Where labor adjusts too, the costs are those of a Cobb-Douglas bundle, of which materials are `material_part`.
+    """
 
     demand: Aggregator
     costs: Costs
     tax: Array | float = 0.0
     material_tax: Array | float = 0.0
     markup_cap: Array | float | None = None
+    material_part: float = 1.0
 
     def inverse_markup(self, relative: Array) -> tuple[Array, Array, Array]:
         """𝔰', one over the markup that each firm charges, and the derivative of its log."""
@@ -67,16 +71,19 @@ class Equilibrium:
 
     @cached_property
     def cost(self) -> Array:
-        """Of materials, without their tax."""
-        return np.exp(self.market.costs.log_cost(self.output))
+        """Of the inputs that adjust, without the tax on materials, which moves a bundle from its cheapest mix."""
+        part, gross = self.market.material_part, 1 + self.market.material_tax
+        return np.exp(self.market.costs.log_cost(self.output)) * gross ** (part - 1) * (part + (1 - part) * gross)
 
     @cached_property
     def taxes(self) -> Array:
-        return self.market.tax * np.exp(self.log_revenue) + self.market.material_tax * self.cost
+        part, rate = self.market.material_part, self.market.material_tax
+        materials = self.cost * part / (part + (1 - part) * (1 + rate))
+        return self.market.tax * np.exp(self.log_revenue) + rate * materials
 
     @property
     def profit(self) -> Array:
-        """After materials and taxes, and before capital and labor, which are fixed."""
+        """After taxes and the inputs that adjust, and before those that are fixed."""
         return np.exp(self.log_revenue) - self.cost - self.taxes
 
     @property
@@ -130,7 +137,7 @@ def solve_market(market: Market, level: float, relative: Array, index: float = 0
 
     level + 𝔰ᵢ(xᵢ) + ln(1 - taxᵢ) = ln min(1/𝔰ᵢ'(xᵢ), capᵢ) + ln Cᵢ'(xᵢ + q) + ln(1 + material_taxᵢ).
     """
-    net_level = level + np.log1p(-market.tax) - np.log1p(market.material_tax)
+    net_level = level + np.log1p(-market.tax) - market.material_part * np.log1p(market.material_tax)
     # What the latest trial found: each firm's -dx/dq, and the errors left in the conditions and the restriction.
     response, gaps, excess = np.zeros(len(relative)), np.zeros(len(relative)), np.inf
 

@@ -76,12 +76,17 @@ def _lacking(rows: pd.DataFrame, census: Sample) -> int:
 
 
 def _log_index(rows: pd.DataFrame, census: Sample) -> Array:
+    return pd.Series(log_price_index(rows), rows["firm"]).loc[census.firm].to_numpy()
+
+
+def log_price_index(rows: pd.DataFrame) -> Array:
+    """For each row, the log of its `price_index`, or NaN."""
     if "price_index" not in rows:
-        return np.full(len(census), np.nan)
+        return np.full(len(rows), np.nan)
     index = pd.to_numeric(rows["price_index"], errors="coerce").astype(float)
     if (wrong := rows["price_index"].notna() & ~(np.isfinite(index) & (index > 0))).any():
         raise PanelError(
-            f"price_index is {rows['price_index'][wrong].iloc[0]} in {rows['year'].iloc[0]}. "
+            f"price_index is {rows['price_index'][wrong].iloc[0]} in {rows['year'][wrong].iloc[0]}. "
             "An index is a positive level, not a log or a rate of change."
         )
-    return np.log(index.set_axis(rows["firm"]).loc[census.firm].to_numpy())
+    return np.log(index.to_numpy())

@@ -15,8 +15,8 @@ from revprod_core.estimation.production import THETAS, ProductionFunction
 from revprod_core.estimation.regressors import Coding, Regressors
 from revprod_core.simulation.cases import CASES, true_welfare
 from revprod_core.simulation.economy import BETA, Economy, simulate_economy
+from revprod_core.welfare.baseline import estimated_market
 from revprod_core.welfare.costs import CobbDouglasCosts, QuadraticCosts
-from revprod_core.welfare.counterfactual import baseline_misfit, estimated_market
 from revprod_core.welfare.equilibrium import solve_baseline
 from revprod_core.welfare.measures import marginal_cost_pricing
 from tests.demand.markets import AGGREGATORS, FORMS, copath_firms, true_firms
@@ -51,9 +51,9 @@ def test_step_4_returns_the_true_demand_and_its_market(market):
     found = [demand.params()[name] for name in ("beta", "demand[exporter]", "markup[exporter]")]
     assert found == pytest.approx([BETA, 0.3, 0.4], abs=0.005)
     assert demand.shock_ranks(firms) == pytest.approx(firms.demand_shock, abs=0.01)
-    assert baseline_misfit(firms, solved(firms)) < 0.05
+    assert solved(firms).misfit < 0.05
     truth = true_welfare(panel, RICH).params()
-    assert marginal_cost_pricing(solved(firms)).params() == pytest.approx(truth, abs=0.01)
+    assert marginal_cost_pricing(solved(firms).equilibrium).params() == pytest.approx(truth, abs=0.01)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -66,11 +66,9 @@ def test_each_form_of_demand_needs_the_shifter_to_match_the_market(market, form)
     assert demand_by_firm(firms, demand, spec)["fitted_log_revenue"] == pytest.approx(firms.revenue, abs=0.15)
     assert 1 / demand.curves(firms).elasticity(firms.output)[0] == pytest.approx(firms.markup, rel=0.05)
     ignoring = replace(firms, demand_shifters=None, coding=None)
-    assert (
-        baseline_misfit(firms, solved(firms, demand=form)) < baseline_misfit(firms, solved(ignoring, demand=form)) / 4
-    )
+    assert solved(firms, demand=form).misfit < solved(ignoring, demand=form).misfit / 4
     truth = true_welfare(panel, RICH).overall
-    assert marginal_cost_pricing(solved(firms, demand=form)).overall == pytest.approx(truth, abs=0.3)
+    assert marginal_cost_pricing(solved(firms, demand=form).equilibrium).overall == pytest.approx(truth, abs=0.3)
 
 
 def test_ces_demand_is_exact_on_ces_firms_with_a_shifter():
@@ -157,7 +155,7 @@ def test_every_aggregator_gives_the_welfare_of_the_true_curves(market, aggregato
     costs = QuadraticCosts(firms.elasticities[:, 0], -0.06, firms.output, np.log(firms.material_share) + firms.revenue)
     truth = marginal_cost_pricing(solve_baseline(curves, costs, income, firms.output, aggregator)).overall
     for form, tolerance in [("copath", 0.01), ("ces", 0.3), ("nonparametric", 0.1)]:
-        found = marginal_cost_pricing(solved(firms, demand=form, aggregator=aggregator))
+        found = marginal_cost_pricing(solved(firms, demand=form, aggregator=aggregator).equilibrium)
         assert found.overall == pytest.approx(truth, abs=tolerance)
 
 
