@@ -1,0 +1,198 @@
+"""Step A: the production function, from every pair of consecutive years of a firm.
+
+Λ = y - θm·m is one cubic in r and v = -ln s for all years, and TFP is ω = Λ - θk·k - θl·l. Since ω is an AR(1),
+
+    Λ(r, v) = θk·(k - ρ·k₋₁) + θl·(l - ρ·l₋₁) + a free cubic in (r₋₁, v₋₁) + year effects + η.
+
+At a fixed demand shock, v moves with r by t = β·(μ - 1). So Λ's slope is Λ' = Λ_r + t·Λ_v = θm·(1/s - 1 + t), which
+gives θm. There s and μ are net of noise, as step C finds them. Shifters enter beside k and l. Those of demand also
+multiply r and v.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from revprod_core.errors import EstimationError
+from revprod_core.estimation.production import ProductionFunction
+from revprod_core.estimation.regressors import Regressors, require_distinct
+from revprod_core.estimation.student_likelihood import StudentFit, StudentLikelihood
+from revprod_core.joint.sample import JointSample
+from revprod_core.numerics.arrays import Array, quantiles, row_products, whitener
+from revprod_core.panel.characteristics import require_categories
+from revprod_core.spec import Spec
+
+# The powers of r and of v in a cubic without its constant.
+_OF_R, _OF_V = np.array([(degree - i, i) for degree in range(1, 4) for i in range(degree + 1)]).T
+_TAIL = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Cubic:
+    """The terms of Λ. Beyond the range of r and v in the sample, each goes on in a straight line."""
+
+    center: Array
+    spread: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def over(cls, points: Array) -> "Cubic":
+        return cls(points.mean(axis=0), points.std(axis=0), points.min(axis=0), points.max(axis=0))
+
+    def values(self, points: Array, shifters: Array) -> Array:
+        """`points` has r and v in its columns, and `shifters` has the centered demand shifters."""
+        inside = points.clip(self.low, self.high)
+        r, v = self._powers(inside)
+        terms = np.hstack([r[:, _OF_R] * v[:, _OF_V], row_products(shifters, np.column_stack([r[:, 1], v[:, 1]]))])
+        beyond = np.flatnonzero((inside != points).any(axis=1))
+        for excess, slopes in zip(
+            (points - inside)[beyond].T, self.slopes(inside[beyond], shifters[beyond]), strict=True
+        ):
+            terms[beyond] += excess[:, None] * slopes
+        return terms
+
+    def slopes(self, points: Array, shifters: Array) -> tuple[Array, Array]:
+        """The derivatives in r and in v, within the range."""
+        r, v = self._powers(points)
+        in_r = np.hstack([_OF_R * r[:, _OF_R - 1] * v[:, _OF_V], np.kron(shifters, [1, 0])])
+        in_v = np.hstack([_OF_V * r[:, _OF_R] * v[:, _OF_V - 1], np.kron(shifters, [0, 1])])
+        return in_r / self.spread[0], in_v / self.spread[1]
+
+    def _powers(self, points: Array) -> list[Array]:
+        return [np.vander(each, 4, increasing=True) for each in ((points - self.center) / self.spread).T]
+
+
+@dataclass(frozen=True, eq=False)
+class JointProduction:
+    """Step A's estimate. TFP is the cubic times its `coefficients`, less the `states` times their `effects`.
+
+    `flexible` is the elasticity of the inputs that adjust freely: θm, or θm + θl with flexible labor.
+    """
+
+    function: ProductionFunction
+    flexible: float
+    cubic: Cubic
+    coefficients: Array
+    in_demand: Regressors
+    states: Regressors
+    effects: Array
+
+    def tfp(self, sample: JointSample, rows: slice) -> Array:
+        """Log TFP, up to a constant of the year. It is missing for a category that the sample lacks."""
+        section = sample.histories.rows.take(rows).at(0)
+        terms = self.cubic.values(_points(sample, rows), self.in_demand.centered(section))
+        return terms @ self.coefficients - self.states.values(section) @ self.effects
+
+    def outside_range(self, sample: JointSample, rows: slice) -> NDArray[np.bool_]:
+        points = _points(sample, rows)
+        return np.any((points < self.cubic.low) | (points > self.cubic.high), axis=1)
+
+
+class ProductionProblem:
+    """Step A on a sample. It is solved again for each value of β, from the solution before.
+
+    `smoothed` is step C's v for every row.
+    """
+
+    def __init__(self, sample: JointSample, smoothed: Array, spec: Spec) -> None:
+        self._sample, self._spec = sample, spec
+        rows, now, before = sample.histories.rows, sample.now, sample.before
+        paired = np.zeros(len(rows), bool)
+        paired[now] = paired[before] = True
+        inputs = ("capital",) if spec.flexible_labor else ("capital", "labor")
+        for columns, among in ((spec.shifters, paired), (spec.tfp_shifters, before)):
+            for name in columns:
+                require_categories(name, rows.characteristics[name][among], "rows of the sample, and", spec)
+        self._states = Regressors.over(rows.take(paired), (*inputs, *spec.shifters), [0])
+        self._in_demand = Regressors.over(rows.take(paired), spec.demand_shifters, [0])
+        self._in_tfp = Regressors.over(rows.take(before), spec.tfp_shifters, [0])
+        self._cubic = Cubic.over(_points(sample, paired))
+
+        section = rows.at(0)
+        states, self._shifters = self._states.values(section), self._in_demand.centered(section)
+        in_tfp = self._in_tfp.values(section)[before]
+        require_distinct(sample.net_of_years(states[now], now), self._states.names)
+        require_distinct(sample.net_of_years(in_tfp, now), self._in_tfp.names)
+        self._state_sd, self._tfp_sd = states[now].std(axis=0), in_tfp.std(axis=0)
+        states = states / self._state_sd
+
+        basis = self._cubic.values(_points(sample, now), self._shifters[now])
+        basis -= basis.mean(axis=0)
+        self._whitener = whitener(basis) * np.sqrt(len(now))
+        basis = basis @ self._whitener
+        past = self._cubic.values(_points(sample, before), self._shifters[before]) @ self._whitener
+        controls = np.hstack([in_tfp / self._tfp_sd, past])
+        self._likelihood = StudentLikelihood(basis, states[now], states[before], controls, sample.histories.year[now])
+        del basis, past, controls
+        self._in_r, self._in_v = (
+            each @ self._whitener for each in self._cubic.slopes(_points(sample, now), self._shifters[now])
+        )
+        self._inverse_share = np.exp(smoothed[now])
+        self.latest: StudentFit | None = None
+
+    def solve(self, beta: float, flexible: float, tolerance: float) -> JointProduction:
+        """With t = β·(μ - 1), for the markups that the elasticity `flexible` implies."""
+        drift = beta * np.maximum(flexible * self._inverse_share - 1, 0)
+        slopes = self._in_r + drift[:, None] * self._in_v
+        fit = self.latest = self._likelihood.maximize(slopes, tolerance, self.latest)
+        flexible = _typical_ratio(slopes @ fit.coefficients, self._inverse_share - 1 + drift)
+        effects = fit.theta / self._state_sd
+        fixed = effects[: 1 if self._spec.flexible_labor else 2]
+        scale = float(flexible + fixed.sum()) / self._spec.returns_to_scale
+        if scale <= 0:
+            raise EstimationError(
+                "The sum of the elasticities is not positive, so markups are undefined. The industry may be too small "
+                "or too mixed for the model: try a larger one, or check how capital and labor are measured."
+            )
+        coefficients, effects, flexible = fit.coefficients / scale, effects / scale, flexible / scale
+        function = self._function(fit, flexible, effects, scale)
+        if self._spec.demand_shifters:
+            function = replace(
+                function, terms=(*self._demand_effects(coefficients, effects, flexible), *function.terms)
+            )
+        coefficients = self._whitener @ coefficients
+        return JointProduction(function, flexible, self._cubic, coefficients, self._in_demand, self._states, effects)
+
+    def _function(self, fit: StudentFit, flexible: float, effects: Array, scale: float) -> ProductionFunction:
+        spec, states, histories = self._spec, self._states, self._sample.histories
+        theta_m, theta_l = flexible, 0.0 if spec.flexible_labor else float(effects[1])
+        if spec.flexible_labor:
+            # Each input's elasticity is the markup times its share of revenue.
+            theta_m *= float(np.median((histories.rows.material_share[:, 0] / histories.share)[self._sample.kept]))
+            theta_l = flexible - theta_m
+        terms = states.effects("supply", effects, spec.supply_shifters)
+        # Spending at a higher price buys fewer materials: output moves by -θm times the log price.
+        terms |= states.effects("material_price", -effects / theta_m, spec.material_price_shifters)
+        terms |= self._in_tfp.effects("tfp", fit.on_controls[: len(self._tfp_sd)] / self._tfp_sd / scale)
+        in_output = (*spec.supply_shifters, *spec.material_price_shifters)
+        return ProductionFunction(
+            theta_m,
+            float(effects[0]),
+            theta_l,
+            fit.rho,
+            scale,
+            location=0.0,
+            shifters=Regressors(tuple(each for each in states.codings if each.column in in_output)),
+            shifter_effects=tuple(effects[states.among(in_output)].tolist()),
+            terms=tuple(terms.items()),
+        )
+
+    def _demand_effects(self, coefficients: Array, effects: Array, flexible: float) -> list[tuple[str, float]]:
+        """Output depends on r - a·z and the markup, so a = -y_z/y_r. It is the median of that ratio over the pairs."""
+        standard = (_points(self._sample, self._sample.now) - self._cubic.center) / self._cubic.spread
+        interactions = (self._whitener @ coefficients)[len(_OF_R) :].reshape(-1, 2)
+        in_z = standard @ interactions.T - effects[self._states.among(self._spec.demand_shifters)]
+        ratios = -in_z / (self._in_r @ coefficients + flexible)[:, None]
+        return list(self._in_demand.effects("demand", np.median(ratios, axis=0)).items())
+
+
+def _typical_ratio(slopes: Array, margins: Array) -> float:
+    """The geometric mean of slopes/margins, with each tail held at its 5% quantile. Noise biases the median more."""
+    logs = np.log(slopes / margins.clip(min=1e-9))
+    return float(np.exp(logs.clip(*quantiles(logs, np.array([_TAIL, 1 - _TAIL]))).mean()))
+
+
+def _points(sample: JointSample, rows: NDArray | slice) -> Array:
+    return np.column_stack([sample.revenue[rows], sample.inverse_share[rows]])

@@ -1,0 +1,75 @@
+"""Steps A to C in a row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from revprod_core.errors import EstimationError
+from revprod_core.joint.curvature import Curvature, CurvatureProblem
+from revprod_core.joint.noise import ShareNoise, estimate_noise
+from revprod_core.joint.production import JointProduction, ProductionProblem
+from revprod_core.joint.sample import JointSample
+from revprod_core.spec import Spec
+
+_MAX_ROUNDS = 30
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class JointSteps:
+    """The fitted functions of steps A to C. With their sample, they give back every result."""
+
+    pairs: int
+    production: JointProduction
+    curvature: Curvature
+    noise: ShareNoise
+    markup_effects: tuple[tuple[str, float], ...]
+    rounds: int
+    converged: bool
+
+    def params(self) -> dict[str, float]:
+        function = self.production.function
+        own = {name: getattr(function, name) for name in ("theta_m", "theta_k", "theta_l", "rho")}
+        own |= {"beta": self.curvature.beta, "rho_demand": self.curvature.rho_demand, "share_noise": self.noise.noise}
+        return own | dict(function.terms) | dict(self.markup_effects)
+
+
+def estimate_steps(sample: JointSample, spec: Spec) -> JointSteps:
+    """Step C needs only the shares, so it comes first. Steps A and B then take turns from β = 0, until θm settles."""
+    noise = estimate_noise(sample)
+    try:
+        production, curvature, rounds, converged = _alternate(sample, noise, spec)
+    except np.linalg.LinAlgError:
+        raise EstimationError(
+            "The production function cannot be estimated, because its regressors are collinear. Check that capital "
+            "and labor change over time within firms, and not in step with each other or with revenue."
+        ) from None
+    effects = _markup_effects(sample, production, curvature)
+    return JointSteps(len(sample.now), production, curvature, noise, effects, rounds, converged)
+
+
+def _alternate(sample: JointSample, noise: ShareNoise, spec: Spec) -> tuple[JointProduction, Curvature, int, bool]:
+    smoothed = noise.smoothed(sample)
+    step_a = ProductionProblem(sample, smoothed, spec)
+    # An early round needs no more digits than the next will keep.
+    moved, beta = 0.1, 0.0
+    production = step_a.solve(beta, 1.0, moved / 100)
+    step_b = CurvatureProblem(sample, smoothed, production.in_demand, spec)
+    for rounds in range(1, _MAX_ROUNDS + 1):  # noqa: B007
+        before, curvature = production.flexible, step_b.solve(production.flexible)
+        tolerance = _TOLERANCE if curvature.at_bound else max(moved / 100, _TOLERANCE)
+        production = step_a.solve(curvature.in_production, before, tolerance)
+        moved = 0 if curvature.at_bound else abs(production.flexible - before)
+        if moved < _TOLERANCE and tolerance == _TOLERANCE:
+            break
+    assert step_a.latest
+    return production, curvature, rounds, moved < _TOLERANCE and step_a.latest.search.converged
+
+
+def _markup_effects(sample: JointSample, production: JointProduction, curvature: Curvature) -> tuple:
+    """A shifter raises ln L by g at given revenue, so by g + β·a at given output, and ln(μ - 1) by μ times that."""
+    in_demand, terms = production.in_demand, dict(production.function.terms)
+    in_share = np.array([terms[f"demand[{name}]"] for name in in_demand.names])
+    markup = production.flexible / sample.histories.share[sample.kept].mean()
+    effects = markup * (np.array(curvature.shifter_effects) + curvature.beta * in_share)
+    return tuple(in_demand.effects("markup", effects).items())
