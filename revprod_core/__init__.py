@@ -21,6 +21,8 @@ from revprod_core.fit import Fit, estimate
 from revprod_core.inference.bootstrap import Bootstrap, bootstrap
 from revprod_core.inference.ces import CesTest, ces_test
 from revprod_core.inference.overidentification import OveridentificationTest, overidentification_test
+from revprod_core.joint.counterfactual import JointCounterfactual
+from revprod_core.joint.fit import JointFit, estimate_joint
 from revprod_core.simulation.census import CensusDesign
 from revprod_core.simulation.design import simulate
 from revprod_core.simulation.montecarlo import MonteCarlo, montecarlo
@@ -44,6 +46,8 @@ __all__ = [
     "EstimationError",
     "Fit",
     "InputError",
+    "JointCounterfactual",
+    "JointFit",
     "Linking",
     "MonteCarlo",
     "OveridentificationTest",
@@ -61,6 +65,7 @@ __all__ = [
     "ces_test",
     "compare",
     "estimate",
+    "estimate_joint",
     "estimate_years",
     "montecarlo",
     "overidentification_test",

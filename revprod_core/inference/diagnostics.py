@@ -261,8 +261,8 @@ def _welfare_checks(production: ProductionFunction, baseline: Baseline, spec: Sp
         yield check("labor_fixed_in_welfare", production.theta_l, False, finding, advice)
 
 
-def draw_checks(draws: pd.DataFrame) -> Iterator[Check]:
-    """The checks of a bootstrap's record."""
+def draw_checks(draws: pd.DataFrame, remedy: str = "Try fewer knots or larger bandwidths.") -> Iterator[Check]:
+    """The checks of a bootstrap's record. `remedy` is for searches that stop short."""
     reasons = draws["reason"].dropna()
     failed = len(reasons)
     yield check(
@@ -278,5 +278,5 @@ def draw_checks(draws: pd.DataFrame) -> Iterator[Check]:
         stopped,
         stopped <= _UNCONVERGED * len(draws),
         f"A search stopped short in {stopped} of {len(draws)} bootstrap draws.",
-        "Errors and intervals include them, and may be off. Try fewer knots or larger bandwidths.",
+        f"Errors and intervals include them, and may be off. {remedy}",
     )

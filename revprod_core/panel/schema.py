@@ -1,5 +1,7 @@
 """What a panel must look like, and the errors for one that does not."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -7,16 +9,42 @@ from revprod_core.errors import PanelError, suggestion
 
 LEVELS = ("revenue", "materials", "capital", "labor")
 REQUIRED = ("firm", "year", *LEVELS)
+ROLES = (*REQUIRED, "industry", "material_share", "wage_bill", "wage_share", "quantity")
 ALL_INDUSTRIES = "all"
+
+
+def with_roles(panel: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.DataFrame:
+    """The panel, with the user's columns repeated under the names of their roles."""
+    _require_frame(panel)
+    if not isinstance(columns, Mapping | None):
+        raise PanelError(f"columns is {columns!r}. Map each role to your column, as in {{'revenue': 'sales'}}.")
+    for role, name in (columns or {}).items():
+        if role not in ROLES:
+            swapped = " The role comes first, then your column." if name in ROLES else ""
+            hint = swapped or suggestion(str(role), ROLES) or f" Choose from {', '.join(ROLES)}."
+            raise PanelError(f"In columns, {role!r} is not a role.{hint}")
+        if name not in panel:
+            hint = suggestion(str(name), map(str, panel)) or " Check its spelling."
+            raise PanelError(f"columns names {name!r} for {role}, but the panel has no such column.{hint}")
+    return panel.assign(**{role: panel[name] for role, name in (columns or {}).items()})
+
+
+def checked_industries(panel: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each industry's name and its checked panel."""
+    if "industry" not in panel or panel.empty:
+        yield ALL_INDUSTRIES, checked_panel(panel)
+        return
+    if missing := panel["industry"].isna().sum():
+        raise PanelError(f"{missing} rows have no industry. Give each one, or drop them.")
+    codes, values = pd.factorize(panel["industry"])
+    names = np.array([_industry_name(value) for value in values], dtype=object)
+    for name, rows in panel.groupby(names[codes]):
+        yield str(name), checked_panel(rows.assign(industry=str(name)))
 
 
 def checked_panel(panel: pd.DataFrame) -> pd.DataFrame:
     """A copy of one industry's panel with whole years and float levels, or a `PanelError`."""
-    if not isinstance(panel, pd.DataFrame):
-        raise PanelError(f"The panel is a {type(panel).__name__}. Pass a pandas DataFrame.")
-    if panel.columns.has_duplicates:
-        name = panel.columns[panel.columns.duplicated()][0]
-        raise PanelError(f"The panel has two columns named {name!r}. Drop or rename one.")
+    _require_frame(panel)
     for name in REQUIRED:
         if name not in panel:
             others = [str(column) for column in panel if column not in REQUIRED]
@@ -55,8 +83,19 @@ def industry_of(panel: pd.DataFrame) -> str:
             f"The panel has {len(names)} industries, among them {names[0]} and {names[1]}, and an estimate is "
             "for one. Select its rows, or drop the column 'industry' to treat them all as one market."
         )
-    name = names[0]
-    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+    return _industry_name(names[0])
+
+
+def _industry_name(code: object) -> str:
+    return str(int(code) if isinstance(code, float) and code.is_integer() else code)
+
+
+def _require_frame(panel: object) -> None:
+    if not isinstance(panel, pd.DataFrame):
+        raise PanelError(f"The panel is a {type(panel).__name__}. Pass a pandas DataFrame.")
+    if panel.columns.has_duplicates:
+        name = panel.columns[panel.columns.duplicated()][0]
+        raise PanelError(f"The panel has two columns named {name!r}. Drop or rename one.")
 
 
 def _numbers(column: pd.Series) -> pd.Series:

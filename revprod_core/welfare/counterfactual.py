@@ -58,6 +58,14 @@ class Counterfactual:
     @property
     def warnings(self) -> list[str]:
         """Where the scenario could not be applied as it was written, or starts far from the data."""
+        unmatched = int(self.params["n_unmatched_ids"])
+        return self.market_warnings + (
+            [unmatched_ids_warning(unmatched, len(self.scenario.ids()))] if unmatched else []
+        )
+
+    @property
+    def market_warnings(self) -> list[str]:
+        """Those of the `warnings` that are not about ids."""
         found = []
         if self.baseline_misfit > MAX_BASELINE_MISFIT:
             found.append(
@@ -69,11 +77,6 @@ class Counterfactual:
             found.append(
                 f"Firms with a markup of 1 or less have {self.floored_sales:.0f}% of revenue, and stay in the market "
                 f"at {LEAST_MARKUP}. The results rest on that rule. Check returns_to_scale, which scales every markup."
-            )
-        if unmatched := int(self.params["n_unmatched_ids"]):
-            found.append(
-                f"{unmatched} of the scenario's {len(self.scenario.ids())} firm ids match no firm in the market, "
-                "which is made of firms in the estimation sample. Compare them with the index of `firms`."
             )
         if clipped := int(self.params["n_shocks_clipped"]):
             found.append(
@@ -89,6 +92,13 @@ class Counterfactual:
     def _repr_html_(self) -> str:
         table = self.params.dropna().to_frame().assign(meaning=pd.Series(SCENARIO_TERMS))
         return as_html("The market under the scenario", table, self.warnings)
+
+
+def unmatched_ids_warning(unmatched: int, named: int) -> str:
+    return (
+        f"{unmatched} of the scenario's {named} firm ids match no firm in the market, "
+        "which is made of firms in the estimation sample. Compare them with the index of `firms`."
+    )
 
 
 def chosen_scenario(scenario: Scenario | None, changes: Mapping[str, Any]) -> Scenario:
@@ -143,9 +153,12 @@ def change_market(baseline: Baseline, ids: NDArray, scenario: Scenario) -> Count
 
 def by_firm(columns: dict[str, NDArray], ids: NDArray) -> pd.DataFrame:
     """A frame in the order of the ids, or of their text if they are of several types."""
-    frame = pd.DataFrame(columns, index=pd.Index(ids, name="firm"))
-    mixed_ids = frame.index.inferred_type.startswith("mixed")
-    return frame.sort_index(key=(lambda ids: ids.astype(str)) if mixed_ids else None)
+    return in_order_of_ids(pd.DataFrame(columns, index=pd.Index(ids, name="firm")))
+
+
+def in_order_of_ids(frame: pd.DataFrame) -> pd.DataFrame:
+    mixed_ids = frame.index.get_level_values("firm").inferred_type.startswith("mixed")
+    return frame.sort_index(key=(lambda ids: ids.astype(str)) if mixed_ids else None, kind="stable")
 
 
 def _solve_income(before: Equilibrium, market: Market, scenario: Scenario) -> Equilibrium:

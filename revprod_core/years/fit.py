@@ -17,12 +17,12 @@ from revprod_core.panel.sample import require_cell_years, select_rows
 from revprod_core.panel.schema import checked_panel, industry_of
 from revprod_core.parallel import one_thread
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS
+from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS
 from revprod_core.years.industry import Industry
-from revprod_core.years.linking import DEFAULT_LINKING, Linking
+from revprod_core.years.linking import DEFAULT_LINKING, Linking, require_linking
 from revprod_core.years.model import YearsModel, link_years
 from revprod_core.years.notes import year_notes
-from revprod_core.years.summary import trends
+from revprod_core.years.summary import decomposition, trends
 
 PriceIndex: TypeAlias = str | Mapping[int, float] | pd.Series
 _MOST_YEARS = 300
@@ -58,11 +58,7 @@ class YearsFit:
     @property
     def decomposition(self) -> pd.DataFrame:
         """By aggregate and year: the change since the estimated year before; within, reallocation, entry and exit."""
-        parts = {
-            name: self.by_year[[f"{name}_{part}" for part in PARTS]].set_axis(list(PARTS), axis=1)
-            for name in DECOMPOSED
-        }
-        return pd.concat(parts, names=["aggregate"]).dropna(subset="change")
+        return decomposition(self.by_year)
 
     @property
     def trends(self) -> pd.Series:
@@ -135,15 +131,14 @@ def estimate_years(
     >>> print(f"{estimate_years(panel, price_index='price_index').trends.tfp_mean:.2f}")
     0.03
     """
-    if not isinstance(linking, Linking):
-        raise SpecError(f"linking is {linking!r}. Pass a Linking, as in Linking(scale='theta_m').")
+    require_linking(linking)
     if pooled and linking.scale != DEFAULT_LINKING.scale:
         raise SpecError(
             f"One production function fixes the scale of every year. Drop scale={linking.scale!r} or pooled."
         )
     linking.require_fits(spec)
     panel = checked_panel(panel)
-    panel["price_index"] = _index_by_row(panel, price_index)
+    panel["price_index"] = index_by_row(panel, price_index)
     samples, supplies, skipped = {}, {}, {}
     with one_thread():
         for year in require_cell_years(panel, spec):
@@ -161,7 +156,8 @@ def estimate_years(
     return fit
 
 
-def _index_by_row(panel: pd.DataFrame, given: PriceIndex | None) -> pd.Series | float:
+def index_by_row(panel: pd.DataFrame, given: PriceIndex | None) -> pd.Series | float:
+    """The output price index of each row, from the argument `price_index`."""
     if given is None:
         return float("nan")
     if isinstance(given, str):

@@ -61,3 +61,8 @@ class Linking:
 
 
 DEFAULT_LINKING = Linking()
+
+
+def require_linking(linking: object) -> None:
+    if not isinstance(linking, Linking):
+        raise SpecError(f"linking is {linking!r}. Pass a Linking, as in Linking(deflated=True).")

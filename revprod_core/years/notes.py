@@ -1,9 +1,10 @@
 """What is missing or unreliable in the results across years, and why. A cell's own checks see none of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from revprod_core.demand.copath import at_end_of_search
 from revprod_core.estimation.production import THETAS
+from revprod_core.years.aggregates import Population
 from revprod_core.years.model import YearsModel
 from revprod_core.years.pooled import PooledSupply
 
@@ -16,18 +17,19 @@ _LARGE_GAP, _MUCH_CLIPPED = 0.05, 10
 
 
 def year_notes(model: YearsModel) -> list[str]:
-    return [*_growth_notes(model), *_population_notes(model), *_parameter_notes(model)]
+    growth = growth_notes(model.models, model.linked_years, model.median_gaps)
+    return [*growth, *_population_notes(model), *_parameter_notes(model)]
 
 
-def _growth_notes(model: YearsModel) -> Iterator[str]:
-    if not model.linked_years:
+def growth_notes(years: Iterable[int], linked_years: Sequence[int], median_gaps: Mapping[int, float]) -> Iterator[str]:
+    if not linked_years:
         yield NO_INDEX
-    elif unlinked := [str(year) for year in model.models if year not in model.linked_years]:
+    elif unlinked := [str(year) for year in years if year not in linked_years]:
         yield (
             f"TFP, output and prices are missing in {', '.join(unlinked)}: the price index has no value there, "
             "or no firm links it to the other years. Complete the index."
         )
-    if gaps := {year: f"{gap:+.2f}" for year, gap in model.median_gaps.items() if abs(gap) > _LARGE_GAP}:
+    if gaps := {year: f"{gap:+.2f}" for year, gap in median_gaps.items() if abs(gap) > _LARGE_GAP}:
         yield (
             f"The median firm's log price moves away from the index {_in_years(gaps)}. The index pins the large firms, "
             "so this is probably an error in how prices vary with size. It is common to the tfp_growth and "
@@ -46,6 +48,10 @@ def _population_notes(model: YearsModel) -> Iterator[str]:
             f"Firms with a missing shifter, or beyond the model, have no estimates {_in_years(counts)}. The aggregates "
             "leave them out, and count them as exits and entries. The reason of each is among the predicted firms."
         )
+    yield from clipping_notes(populations)
+
+
+def clipping_notes(populations: Mapping[int, Population]) -> Iterator[str]:
     if years := [str(year) for year, each in populations.items() if each.clipped_sales > _MUCH_CLIPPED]:
         yield (
             f"Firms whose markup or TFP was held to the sample's range report much of revenue (over {_MUCH_CLIPPED}%) "

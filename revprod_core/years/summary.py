@@ -19,6 +19,12 @@ def trends(by_year: pd.DataFrame) -> pd.Series:
     return pd.Series(slopes, name="trend").rename_axis("term")
 
 
+def decomposition(by_year: pd.DataFrame) -> pd.DataFrame:
+    """By aggregate and year: the change since the estimated year before, and its parts."""
+    parts = {name: by_year[[f"{name}_{part}" for part in PARTS]].set_axis(list(PARTS), axis=1) for name in DECOMPOSED}
+    return pd.concat(parts, names=["aggregate"]).dropna(subset="change")
+
+
 def tidy_years(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
     """A row a year and parameter or aggregate. `draws` has the columns of `by_year`, by draw and year."""
     return _summarized(by_year.drop(columns=list(CHANGE_TERMS)), draws, level)

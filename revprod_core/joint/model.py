@@ -1,0 +1,150 @@
+"""Steps D and E: an industry's firms, levels and welfare. The estimate, its draws and the assets all come here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from revprod_core.demand.observed import ObservedDemand
+from revprod_core.errors import EstimationError, SampleTooSmallError, SpecError
+from revprod_core.estimation.production import Firms
+from revprod_core.joint.sample import JointSample
+from revprod_core.joint.steps import JointSteps
+from revprod_core.numerics.arrays import Array
+from revprod_core.spec import Spec
+from revprod_core.terms import JOINT_TERMS
+from revprod_core.welfare.baseline import Baseline, observed_market
+from revprod_core.welfare.counterfactual import Counterfactual, change_market
+from revprod_core.welfare.measures import marginal_cost_pricing
+from revprod_core.welfare.scenario import Scenario
+from revprod_core.years.aggregates import Population, aggregates
+from revprod_core.years.levels import Prices, linked, median_gaps, output_constants
+from revprod_core.years.linking import INDEX_AND_DEFLATED, Linking
+
+# With fewer, no firm is small against its market, as the model of demand has it.
+MIN_MARKET = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Step E: each year's firms, with TFP and output at the levels that the price index gives its `linked_years`."""
+
+    firms: Mapping[int, Firms]
+    linked_years: tuple[int, ...]
+    median_gaps: Mapping[int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """One industry. Each part is computed when it is first asked for."""
+
+    sample: JointSample
+    steps: JointSteps
+    spec: Spec
+    linking: Linking
+
+    @property
+    def last_year(self) -> int:
+        return max(self.firms)
+
+    @cached_property
+    def smoothed_markup(self) -> Array:
+        """For every row of the histories."""
+        return self.steps.production.flexible * np.exp(self.steps.noise.smoothed(self.sample))
+
+    @cached_property
+    def firms(self) -> dict[int, Firms]:
+        """All the firms of each year. TFP has a mean of 0 in the year's sample."""
+        histories, production, found = self.sample.histories, self.steps.production, {}
+        for year, rows in self.sample.years.items():
+            section, share = histories.rows.take(rows).at(0), histories.share[rows]
+            tfp = production.tfp(self.sample, rows)
+            known = self.sample.kept[rows] & np.isfinite(tfp)
+            tfp -= tfp[known].mean() if known.any() else np.nan
+            output, no_shock = production.function.output(section) + tfp, np.full(len(tfp), np.nan)
+            found[year] = Firms(no_shock, tfp, production.flexible / share, output, section.revenue, share)
+        return {year: firms for year, firms in found.items() if np.isfinite(firms.tfp).any()}
+
+    def in_sample(self, year: int) -> NDArray[np.bool_]:
+        """Which of the year's firms are in its sample, and so in its market."""
+        return self.sample.kept[self.sample.years[year]] & np.isfinite(self.firms[year].tfp)
+
+    @cached_property
+    def levels(self) -> Levels:
+        histories, prices = self.sample.histories, {}
+        if self.linking.deflated and np.isfinite(histories.log_index).any():
+            raise SpecError(INDEX_AND_DEFLATED)
+        for year, firms in self.firms.items():
+            rows = self.sample.years[year]
+            index = np.zeros(len(firms)) if self.linking.deflated else histories.log_index[rows]
+            prices[year] = Prices.of(histories.rows.firm[rows], firms, firms.take(self.in_sample(year)), index)
+        if not (constants := output_constants(prices, self.linking.index_formula)):
+            return Levels(self.firms, (), {})
+        # One production function serves every year, so no reference point is needed.
+        firms_by_year = linked(self.firms, constants, np.zeros(len(self.firms)))
+        return Levels(firms_by_year, tuple(constants), median_gaps(prices, constants))
+
+    @cached_property
+    def populations(self) -> dict[int, Population]:
+        found = {}
+        for year, firms in self.levels.firms.items():
+            known, firm = np.isfinite(self.firms[year].tfp), self.sample.histories.rows.firm[self.sample.years[year]]
+            found[year] = Population.of(firm[known], firms.take(known), self.in_sample(year)[known])
+        return found
+
+    def market(self, year: int) -> Baseline:
+        """Step D: the year's observed market at smoothed markups, since noise would pass for misallocation."""
+        inside, production = self.in_sample(year), self.steps.production
+        if inside.sum() < MIN_MARKET:
+            raise SampleTooSmallError(
+                f"Only {inside.sum()} firms are in the sample of {year}, and a market needs {MIN_MARKET}. "
+                "Drop that year, or use a broader industry."
+            )
+        markup = self.smoothed_markup[self.sample.years[year]][inside]
+        firms = (self.levels.firms if year in self.levels.linked_years else self.firms)[year].take(inside)
+        firms = replace(firms, markup=markup, material_share=production.flexible / markup)
+        # With flexible labor, costs are those of the bundle of materials and labor.
+        bundle = replace(production.function, theta_m=production.flexible)
+        demand = ObservedDemand(self.steps.curvature.in_welfare)
+        return observed_market(firms, bundle, demand, self.spec, production.function.theta_m / production.flexible)
+
+    def counterfactual(self, scenario: Scenario, year: int) -> Counterfactual:
+        if year not in self.firms:
+            raise SampleTooSmallError(f"No firm is in the sample of {year}. Choose another year.")
+        histories = self.sample.histories
+        ids = histories.ids[histories.rows.firm[self.sample.years[year]][self.in_sample(year)]]
+        return change_market(self.market(year), ids, scenario)
+
+    @cached_property
+    def welfare(self) -> dict[int, dict[str, float] | str]:
+        """By year, the effects of marginal-cost pricing; or why there are none."""
+        found: dict[int, dict[str, float] | str] = {}
+        for year in self.firms:
+            try:
+                market = self.market(year)
+                gains = marginal_cost_pricing(market.equilibrium).params()
+                found[year] = gains | {"floored_sales": market.floored_sales}
+            except EstimationError as error:
+                found[year] = str(error)
+        return found
+
+    def year_params(self, year: int) -> dict[str, float]:
+        """The parameters, with the size of the year's sample, its mean markup and its welfare."""
+        markups, welfare = self.firms[year].markup[self.in_sample(year)], self.welfare[year]
+        found = {"n": len(markups), "mean_markup": float(markups.mean()), **self.steps.params()}
+        found |= {} if isinstance(welfare, str) else welfare
+        return dict.fromkeys((*JOINT_TERMS, "floored_sales"), np.nan) | found
+
+    def params(self) -> dict[str, float]:
+        """`JOINT_TERMS`, then the effects of any shifters."""
+        found = self.year_params(self.last_year) | {"n": self.steps.pairs}
+        del found["floored_sales"]
+        return found
+
+    def by_year(self) -> pd.DataFrame:
+        """A row a year: the parameters, the aggregates and the parts of their change."""
+        params = pd.DataFrame([self.year_params(year) for year in self.firms], index=list(self.firms), dtype=float)
+        return params.join(aggregates(self.populations, bool(self.levels.linked_years))).rename_axis("year")

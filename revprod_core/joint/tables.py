@@ -1,0 +1,40 @@
+"""The results of several industries as one table, and their messages as one list."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from revprod_core.panel.schema import ALL_INDUSTRIES
+
+
+def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Tidy frames, one under the other, with the column `industry` in front."""
+    return pd.concat(frames, names=["industry"]).reset_index("industry").reset_index(drop=True)
+
+
+def by_industry(tidy: pd.DataFrame, column: str) -> pd.DataFrame:
+    """One column of a tidy frame, with a row for each industry and a column for each term."""
+    wide = tidy.pivot(index="industry", columns="term", values=column)
+    return wide.loc[tidy["industry"].unique(), tidy["term"].unique()]
+
+
+def with_errors(tidy: pd.DataFrame) -> pd.DataFrame:
+    """For display: a row for each term and a column for each industry, with any standard errors in brackets."""
+    estimates = [f"{x:,.0f}" if term == "n" else f"{x:.4g}" for term, x in tidy[["term", "estimate"]].to_numpy()]
+    errors = tidy["se"].map(" ({:.2g})".format).where(tidy["se"].notna(), "")
+    shown = tidy.assign(text=estimates + errors).dropna(subset="estimate")
+    return by_industry(shown, "text").T.fillna("").rename_axis(None)
+
+
+def each_once(messages: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each message once, with the industries that it concerns unless it concerns them all."""
+    concerned: dict[str, list[str]] = {}
+    for industry, own in messages.items():
+        for message in own:
+            concerned.setdefault(message, []).append(industry)
+    return [
+        message
+        if names == [ALL_INDUSTRIES] or len(names) == len(messages) > 1
+        else f"{'Industries' if names[1:] else 'Industry'} {', '.join(names)}: {message}"
+        for message, names in concerned.items()
+    ]
