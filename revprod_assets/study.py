@@ -36,10 +36,11 @@ class Study(BaseModel):
     panel: PanelSettings
     out: Path = Field(description="The folder of the store and the run history.")
     years: tuple[Whole, ...] = Field((), description="The years to compute; all of them if empty.")
-    draws: Whole = Field(100, ge=0, description="Bootstrap draws for each cell; 0 skips the bootstrap.")
+    draws: Whole = Field(100, ge=0, description="Bootstrap draws for each cell and industry; 0 skips the bootstrap.")
     seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of the bootstrap.")
     jobs: Whole | None = Field(None, ge=1, description="Processes to use; by default, one a core.")
     scheduler: str | None = Field(None, min_length=1, description="The address of a Dask scheduler.")
+    joint: bool = Field(True, strict=True, description="Whether to compute the joint estimator beside the paper's.")
     spec: InstanceOf[Spec] = Spec()
     scenarios: dict[Annotated[str, Field(min_length=1)], dict[str, Any]] = {}
     robustness: dict[str, list[Any]] = {}
@@ -75,6 +76,11 @@ class Study(BaseModel):
         for name, table in self.scenarios.items():
             from_table(Scenario, table, f"[scenarios.{name}]")
         for setting, values in self.robustness.items():
+            if setting in self.spec.settings_of("joint"):
+                raise SpecError(
+                    f"[robustness] varies the paper's estimator, which does not read {setting}. "
+                    "Run each value as a study of its own, with another `out`."
+                )
             for value in values:
                 varied = from_table(Spec, asdict(self.spec) | {setting: value}, "[robustness]")
                 if not set(varied.columns) <= set(self.spec.columns) or window(0, varied) != window(0, self.spec):

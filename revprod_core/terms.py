@@ -57,7 +57,7 @@ SCENARIO_TERMS = WELFARE_TERMS | {
 PERCENTILES = (10, 25, 50, 75, 90)
 AGGREGATE_TERMS = {
     "n_firms": "Firms in the aggregates: all that have estimates, in the sample or not.",
-    "n_clipped": "Firms whose markup or TFP entered at the lowest or highest value of the year's sample.",
+    "n_clipped": "Firms whose markup or TFP entered at the lowest or highest value in the sample.",
     "clipped_sales": "The percent of revenue that those firms report.",
     "n_entrants": "Firms that had no usable row in the estimated year before.",
     "n_exiters": "Firms of the estimated year before that have no usable row now.",
@@ -85,6 +85,13 @@ JOINT_TERMS = {
     "rho_demand": "Persistence of the demand shock.",
     "share_noise": "The part of the variance of the log material share that does not last into the next year.",
     **{name: TERMS[name] for name in ("mean_markup", *WELFARE_TERMS)},
+}
+JOINT_YEAR_TERMS = {
+    **JOINT_TERMS,
+    "n": "Firms in the year's sample.",
+    "floored_sales": FURTHER_TERMS["floored_sales"],
+    **AGGREGATE_TERMS,
+    **CHANGE_TERMS,
 }
 
 # These count firms: they have no standard error.

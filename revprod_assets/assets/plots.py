@@ -9,6 +9,8 @@ from revprod_assets.store.database import Session
 # By asset: the column whose distribution is shown, and the label of its axis.
 _HISTOGRAMS = {
     "demand_shocks": ("demand_shock", "Demand shock u, which should be uniform"),
+    "joint_firms": ("markup_smoothed", "Smoothed markup, across the firms and years of all industries"),
+    "joint_bootstrap_draws": ("theta_m", "Elasticity of materials, across the draws of all industries"),
     "production_estimates": ("theta_m", "Elasticity of materials, across cells"),
     "firm_estimates": ("markup", "Markup, across the firms of all cells"),
     "bootstrap_draws": ("theta_m", "Elasticity of materials, across the draws of all cells"),

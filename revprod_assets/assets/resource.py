@@ -20,7 +20,7 @@ def study_resource(study: Study) -> dg.ResourceDefinition:
     }
     schema = {
         name: _field(getattr(study, name), Study.model_fields[name].description, int)
-        for name in ("draws", "years", "seed")
+        for name in ("draws", "years", "seed", "joint")
     }
 
     @dg.resource(config_schema={**schema, "spec": spec}, description="The settings of the run, and its store.")

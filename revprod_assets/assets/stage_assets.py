@@ -1,7 +1,7 @@
 """An asset for each stage, with a blocking check for each of its tables."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import dagster as dg
@@ -14,10 +14,14 @@ from revprod_assets.pipeline.source import hash_files, input_hash
 from revprod_assets.pipeline.stage import Stage
 from revprod_assets.pipeline.version import code_version
 from revprod_assets.stages.evidence import DIAGNOSTICS
+from revprod_assets.stages.joint import JOINT_ESTIMATES
 from revprod_assets.study import Study
 from revprod_core.inference.diagnostics import CHECKS
+from revprod_core.joint.checks import JOINT_CHECKS
 
 PANEL = "panel"
+# By stage: the table of its diagnostics, and what each means.
+_DIAGNOSTICS = {DIAGNOSTICS: ("diagnostics", CHECKS), JOINT_ESTIMATES: ("joint_diagnostics", JOINT_CHECKS)}
 
 
 def panel_asset(study: Study) -> dg.SourceAsset:
@@ -44,8 +48,9 @@ def stage_asset(stage: Stage) -> dg.AssetsDefinition:
         )
         for table in stage.tables
     ]
-    if stage is DIAGNOSTICS:
-        checks += [dg.AssetCheckSpec(name, asset=stage.name, description=meaning) for name, meaning in CHECKS.items()]
+    if stage in _DIAGNOSTICS:
+        meanings = _DIAGNOSTICS[stage][1]
+        checks += [dg.AssetCheckSpec(name, asset=stage.name, description=meanings[name]) for name in meanings]
     beside = "".join(f"\n\nBeside it, `{table.name}`. {table.description}" for table in stage.tables[1:])
 
     @dg.asset(
@@ -87,17 +92,19 @@ def _result(run: Run, stage: Stage) -> dg.MaterializeResult:
     return dg.MaterializeResult(
         metadata=run_metadata(run, stage),
         data_version=dg.DataVersion(run.data_version(stage)),
-        check_results=results + (_diagnostic_results(run) if stage is DIAGNOSTICS else []),
+        check_results=results + (_diagnostic_results(run, *_DIAGNOSTICS[stage]) if stage in _DIAGNOSTICS else []),
     )
 
 
-def _diagnostic_results(run: Run) -> list[dg.AssetCheckResult]:
+def _diagnostic_results(run: Run, table: str, names: Iterable[str]) -> list[dg.AssetCheckResult]:
     with run.store.reading() as session:
-        failed = session.query("SELECT * FROM diagnostics WHERE NOT passed ORDER BY industry, year")
+        failed = session.query(f"FROM {table} WHERE NOT passed ORDER BY ALL")
     results = []
-    for name in CHECKS:
+    for name in names:
         rows = failed[failed["name"] == name]
-        warnings = {f"{row.industry}, {row.year}": row.message for row in rows.head(50).itertuples()}
+        warnings = {
+            f"{row.industry}, {getattr(row, 'year', 'all years')}": row.message for row in rows.head(50).itertuples()
+        }
         results.append(
             dg.AssetCheckResult(
                 check_name=name,

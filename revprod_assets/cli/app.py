@@ -54,7 +54,7 @@ def run(
 ) -> None:
     """Estimate every industry and year, recomputing only what has changed.
 
-    Exit status: 0 when some cell is estimated and none failed, 1 when one failed or none could be estimated,
+    Exit status: 0 when some cell or joint estimate stands and none failed, 1 when one failed or there is none,
     2 for bad input or config.
     """
     from revprod_assets.cli.flags import recipe_from

@@ -3,14 +3,23 @@
 import json
 from pathlib import Path
 
+import pandas as pd
+
 from revprod_assets.cli.console import say, show_table
 from revprod_assets.cli.results import number
 from revprod_assets.errors import ConfigError
 from revprod_assets.stages.graph import STAGES
+from revprod_assets.stages.joint import STAGES as JOINT_STAGES
 from revprod_assets.store.database import Session, Store
-from revprod_assets.store.tables import panel, provenance, results
+from revprod_assets.store.tables import joint, panel, provenance, results
 
 _HEADLINE = ["n", "theta_m", "theta_k", "theta_l", "mean_markup", "overall"]
+_STORED = """
+    SELECT industry, year FROM lineage WHERE asset IN ('cleaned_panel', 'joint_fitted')
+    ORDER BY industry, year NULLS FIRST"""
+_JOINT_ACCOUNT = """
+    SELECT coalesce(reason, 'rows kept'), count(*) FROM joint_firms WHERE industry = ?
+    GROUP BY reason ORDER BY reason NULLS LAST"""
 _TIME = "%Y-%m-%d %H:%M:%S"
 
 
@@ -18,22 +27,25 @@ def print_lineage(folder: Path, industry: str | None, years: list[int]) -> None:
     store = Store(folder)
     store.check()
     with store.reading() as session:
-        stored = session.query("SELECT industry, year FROM lineage WHERE asset = 'cleaned_panel' ORDER BY ALL")
-        cells = [cell for cell in stored.values if industry in (None, cell[0]) and (not years or cell[1] in years)]
+        stored = [(name, None if pd.isna(year) else int(year)) for name, year in session.query(_STORED).values]
+        cells = [cell for cell in stored if industry in (None, cell[0]) and (not years or cell[1] in years)]
         if not cells:
-            known = " ".join(f"({name}, {year})" for name, year in stored.values[:40]) or "none"
+            known = " ".join(f"({name}, {year or 'all years'})" for name, year in stored[:40]) or "none"
             raise ConfigError(f"The store has no such cell. Its cells are: {known}.")
         for name, year in cells:
-            _print_cell(session, name, range(year, year + 1))
+            _print_cell(session, name, None if year is None else range(year, year + 1))
 
 
-def _print_cell(session: Session, industry: str, year: range) -> None:
-    ended = session.read(results.CELLS, industry, year).fillna({"reason": ""})
+def _print_cell(session: Session, industry: str, year: range | None) -> None:
+    """Without a year, the industry's joint estimate."""
+    ended = session.read(results.CELLS if year else joint.JOINT_INDUSTRIES, industry, year).fillna({"reason": ""})
     status = f"{ended['status'][0]}. {ended['reason'][0]}" if len(ended) else "unfinished."
-    say(f"Industry {industry}, year {year[0]}: {status}")
+    say(f"Industry {industry}, {f'year {year[0]}' if year else 'the joint estimate'}: {status}")
 
     lineage = session.read(provenance.LINEAGE, industry, year).sort_values("computed_at")
-    lineage = lineage[~lineage["asset"].isin([stage.name for stage in STAGES if stage.cut])]
+    lineage = lineage[
+        lineage["asset"].isin([stage.name for stage in (STAGES if year else JOINT_STAGES) if not stage.cut])
+    ]
     files = session.read(provenance.INPUT_FILES).sort_values("read_at")
     used = files[files["input_hash"] == lineage["input_hash"].iloc[0]]
     used, latest = (rows[rows["run_id"] == rows["run_id"].iloc[-1]] for rows in (used, files))
@@ -48,15 +60,16 @@ def _print_cell(session: Session, industry: str, year: range) -> None:
     say("Settings: " + ", ".join(f"{name} = {json.dumps(value)}" for name, value in settings.items()))
     say(f"Code version: {', '.join(lineage['code_version'].unique())}")
 
-    account = session.read(panel.SAMPLE_ACCOUNT, industry, year)
-    show_table(
-        "The sample (each dropped row is in the table dropped_rows)", ["", "rows"], account[["item", "rows"]].values
-    )
+    if year:
+        account, table = session.read(panel.SAMPLE_ACCOUNT, industry, year)[["item", "rows"]], "dropped_rows"
+    else:
+        account, table = session.query(_JOINT_ACCOUNT, [industry]), "joint_firms"
+    show_table(f"The sample (each dropped row is in the table {table})", ["", "rows"], account.values)
     work = lineage.groupby(["asset", "run_id", "cause"], sort=False)["computed_at"].agg(["max", "size"])
     rows = ([*key, f"{at:{_TIME}}", units] for key, at, units in work.itertuples())
     show_table("Computed", ["asset", "Dagster run", "why", "at (UTC)", "parts"], rows, text_columns=4)
 
-    history = session.read(results.ESTIMATE_HISTORY, industry, year)
+    history = session.read(results.ESTIMATE_HISTORY if year else joint.JOINT_ESTIMATE_HISTORY, industry, year)
     revisions = history.pivot(index=["computed_at", "input_hash"], columns="term", values="estimate")
     rows = (
         [f"{at:{_TIME}}", hash_[:12], *(number(values[term], 0 if term == "n" else 4) for term in _HEADLINE)]

@@ -10,14 +10,18 @@ from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Unit
 from revprod_assets.report.results import year_troubles
 from revprod_assets.stages.graph import CELLS
+from revprod_assets.stages.joint import JOINT_ESTIMATES
 from revprod_assets.stages.years import YEAR_ESTIMATES
-from revprod_assets.store.tables import panel, results, years
+from revprod_assets.store.tables import joint, panel, results, years
 from revprod_assets.study import FIRST_SCENARIO
-from revprod_core.terms import COUNTS, TERMS
+from revprod_core.joint.tables import each_once
+from revprod_core.terms import COUNTS, JOINT_TERMS, TERMS
 
 CELL = ["industry", "year"]
 _PRODUCTION = ["n", "theta_m", "theta_k", "theta_l", "rho", "mean_markup"]
 _DEMAND = ["n_demand", "beta", "delta", "cv", "profit_change", "overall"]
+_JOINT_DEMAND = ["beta", "rho_demand", "share_noise", "cv", "profit_change", "overall"]
+_JOINT_TABLES = (joint.JOINT_INDUSTRIES, joint.JOINT_ESTIMATES, joint.JOINT_WELFARE, joint.JOINT_DIAGNOSTICS)
 _SCENARIO_TROUBLES = ["failed_draws", "n_unmatched_ids", "n_shocks_clipped", "n_outside_data"]
 _TRENDS = ["markup_by_sales", "markup_by_cost", "markup_p50", "tfp_by_sales"]
 _MOST_CELLS_NAMED = 12
@@ -32,18 +36,17 @@ def print_results(run: Run) -> int:
         )
         reading = session.read(panel.PANEL_ACCOUNT).dropna()
         trends, across_years = session.read(years.TRENDS), year_troubles(session)
+        ended, *of_joint = map(session.read, _JOINT_TABLES)
 
     show_table("The panel", ["", "rows"], ((item, f"{rows:,.0f}") for item, rows in reading[["item", "rows"]].values))
+    _print_joint(ended, *of_joint)
     _print_accounts(accounts)
-    draws = int(estimates["draws"].max()) if len(estimates) else 0
-    errors = f"standard errors from {draws} draws in brackets" if draws > 1 else "no standard errors without draws"
-    show_table(f"Production ({errors})", CELL + _PRODUCTION, _estimate_rows(estimates, _PRODUCTION))
-    title = "Demand, and marginal-cost pricing in percent of revenue"
+    title = f"The paper's estimator. Production ({_errors(estimates)})"
+    show_table(title, CELL + _PRODUCTION, _estimate_rows(estimates, _PRODUCTION))
+    title = "The paper's estimator. Demand, and marginal-cost pricing in percent of revenue"
     show_table(title, CELL + _DEMAND, _estimate_rows(estimates, _DEMAND))
-    others = estimates[~estimates["term"].isin(list(TERMS))]
-    rows = ([*row[1:4], f"{number(row.estimate)} {bracketed(row.se)}"] for row in others.itertuples())
-    show_table("Other parameters", [*CELL, "term", "estimate"], rows, text_columns=3)
-    _print_scenarios(welfare[welfare["scenario"] != FIRST_SCENARIO])
+    _print_others("The paper's estimator", estimates[~estimates["term"].isin(list(TERMS))])
+    _print_scenarios("The paper's estimator", welfare)
     key = ["industry", "method"]
     show_table("Trends over all firms: the change in a year", key + _TRENDS, _estimate_rows(trends, _TRENDS, key), 2)
 
@@ -56,9 +59,54 @@ def print_results(run: Run) -> int:
         label = "Note" if row.status == "estimated" else row.status.capitalize()
         say(f"{label} ({row.industry}, {row.year}): {row.reason}")
     say(*describe_work(run))
-    count = cells["status"].value_counts()
-    say(f"Cells: {', '.join(f'{n} {status}' for status, n in count.items())}. Results are in {run.store.path}.")
-    return 0 if "estimated" in count and "failed" not in count else 1
+    if len(ended):
+        say(f"Joint estimates of industries: {_tally(ended)}.")
+    say(f"Cells: {_tally(cells) or 'none, as the panel has too few years'}. Results are in {run.store.path}.")
+    statuses = {*cells["status"], *ended["status"]}
+    return 0 if "estimated" in statuses and "failed" not in statuses else 1
+
+
+def _print_joint(ended: pd.DataFrame, estimates: pd.DataFrame, welfare: pd.DataFrame, checks: pd.DataFrame) -> None:
+    estimates = estimates.assign(
+        year=estimates["industry"].map(ended.set_index("industry")["last_year"].dropna().astype(int))
+    )
+    title = f"The joint estimator, from all years. Production ({_errors(estimates)})"
+    show_table(title, CELL + _PRODUCTION, _estimate_rows(estimates, _PRODUCTION))
+    title = "The joint estimator. Demand, and marginal-cost pricing in percent of revenue"
+    show_table(title, CELL + _JOINT_DEMAND, _estimate_rows(estimates, _JOINT_DEMAND))
+    if len(estimates):
+        say("  n counts pairs of consecutive years. The mean markup and welfare are those of the last year.")
+    _print_others("The joint estimator", estimates[~estimates["term"].isin(list(JOINT_TERMS))])
+    _print_scenarios("The joint estimator", welfare)
+
+    messages: dict[str, list[str]] = {row.industry: [] for row in ended.itertuples()}
+    for row in ended.dropna(subset="reason").itertuples():
+        messages[row.industry].append(
+            f"The joint estimate {'failed' if row.status == 'failed' else 'was skipped'}. {row.reason}"
+        )
+    for row in checks[~checks["passed"].astype(bool)].itertuples():
+        messages[row.industry].append(row.message)
+    for row in ended.dropna(subset="notes").itertuples():
+        messages[row.industry] += row.notes.split("\n")
+    if lines := each_once(messages):
+        say("", *(f"Warning (joint): {line}" for line in lines))
+
+
+def _errors(estimates: pd.DataFrame) -> str:
+    draws = int(estimates["draws"].max()) if len(estimates) else 0
+    return f"standard errors from {draws} draws in brackets" if draws > 1 else "no standard errors without draws"
+
+
+def _tally(ended: pd.DataFrame) -> str:
+    return ", ".join(f"{count} {status}" for status, count in ended["status"].value_counts().items())
+
+
+def _print_others(estimator: str, estimates: pd.DataFrame) -> None:
+    rows = (
+        [row.industry, row.year, row.term, f"{number(row.estimate)} {bracketed(row.se)}"]
+        for row in estimates.itertuples()
+    )
+    show_table(f"{estimator}. Other parameters", [*CELL, "term", "estimate"], rows, text_columns=3)
 
 
 def number(value: float, decimals: int = 3) -> str:
@@ -85,7 +133,11 @@ def describe_work(run: Run) -> Iterator[str]:
         yield f"Recomputed {_named(cells)}, because: {cause}. Assets: {assets}."
 
     gone: dict[str, list[Unit]] = defaultdict(list)
-    removed = {unit.cell: cause for stage in (CELLS, YEAR_ESTIMATES) for unit, cause in run.work[stage].removed.items()}
+    removed = {
+        unit.cell: cause
+        for stage in (CELLS, YEAR_ESTIMATES, JOINT_ESTIMATES)
+        for unit, cause in run.work[stage].removed.items()
+    }
     for cell, cause in removed.items():
         if cell not in touched:
             gone[cause].append(cell)
@@ -131,14 +183,15 @@ def _estimate_rows(estimates: pd.DataFrame, terms: Sequence[str], key: list[str]
             yield ["", "", *map(bracketed, chosen["se"])]
 
 
-def _print_scenarios(welfare: pd.DataFrame) -> None:
+def _print_scenarios(estimator: str, welfare: pd.DataFrame) -> None:
+    welfare = welfare[welfare["scenario"] != FIRST_SCENARIO]
     terms = ["cv", "profit_change", "tax_receipts", "overall"]
     rows = []
     for row in welfare.to_dict("records"):
         rows.append([row["scenario"], row["industry"], row["year"], *(number(row[term]) for term in terms)])
         if row["draws"] > 1:
             rows.append(["", "", "", *(bracketed(row[f"{term}_se"]) for term in terms)])
-    show_table("Scenarios, in percent of revenue", ["scenario", *CELL, *terms], rows, text_columns=2)
+    show_table(f"{estimator}. Scenarios, in percent of revenue", ["scenario", *CELL, *terms], rows, text_columns=2)
     for one in welfare.itertuples():
         troubles = [f"{name} is {getattr(one, name):.0f}" for name in _SCENARIO_TROUBLES if getattr(one, name) > 0]
         if troubles:

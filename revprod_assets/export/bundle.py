@@ -12,7 +12,7 @@ from revprod_assets.errors import ConfigError
 from revprod_assets.export import latex, sheets, stata
 from revprod_assets.export.folder import replacing
 from revprod_assets.export.stata_keys import user_file
-from revprod_assets.report import charts, findings, grids, labels
+from revprod_assets.report import charts, findings, grids, joint, labels
 from revprod_assets.report.disclosure import AGGREGATE_TABLES
 from revprod_assets.report.file import fingerprint
 from revprod_assets.report.grid import Scope
@@ -24,7 +24,7 @@ from revprod_core.errors import suggestion
 
 FORMATS = ("latex", "pdf", "csv", "parquet", "excel", "stata")
 # Large, and either the user's own data or revprod's bookkeeping. Like the fitted functions, they come when named.
-_ON_REQUEST = ("prepared_panel", "price_index", "cleaned_panel", "lineage")
+_ON_REQUEST = ("prepared_panel", "price_index", "wage_shares", "cleaned_panel", "lineage")
 
 
 def export(
@@ -53,8 +53,10 @@ def export(
             announce(f"Drawing {labels.counted(len(figures), 'figure')}.")
             _write_figures(figures, draft / "figures")
         if "latex" in formats:
-            wide, narrow = (Scope(results, each, ("industry", "year")) for each in (cells, detailed))
-            set_out = grids.of_years(wide) | grids.across_years(wide) | grids.of_cells(narrow)
+            linked = [cell for name in results.industries for cell in results.years_of(name)]
+            linked = [cell for cell in linked if not years or cell.year in years]
+            wide, long, narrow = (Scope(results, each, ("industry", "year")) for each in (cells, linked, detailed))
+            set_out = joint.of_study(results) | grids.of_years(wide) | grids.across_years(long) | grids.of_cells(narrow)
             latex.write(set_out, figures, findings.by_cause(results, cells), notes, draft)
 
         data = _data(store, results, tables, aggregates_only) if {*formats} - {"latex", "pdf"} else []
@@ -86,6 +88,8 @@ def _state(results: Results) -> Iterator[str]:
         yield "The study is unfinished, so results are missing. `revprod run` goes on from what is saved."
     if count["failed"]:
         yield f"{labels.counted(count['failed'], 'cell')} failed. The table cells says why."
+    if failed := sum(row["status"] == "failed" for row in results.rows("joint_industries")):
+        yield f"{labels.counted(failed, 'joint estimate')} failed. The table joint_industries says why."
 
 
 def _data(store: Store, results: Results, named: Sequence[str], safe: bool) -> list[tuple[Table, pd.DataFrame]]:
@@ -95,6 +99,7 @@ def _data(store: Store, results: Results, named: Sequence[str], safe: bool) -> l
         frames = {name: results.tables[name] for name in named or AGGREGATE_TABLES}
     else:
         with store.reading() as session:
+            session.stand_in_for(TABLES.values())
             frames = {name: session.read(TABLES[name]) for name in named or usual}
     return [
         (TABLES[name], rows.astype({column: TABLES[name].columns[column].dtype.type for column in rows}))
@@ -108,7 +113,9 @@ def _figures(results: Results, cells: Sequence[Cell]) -> dict[str, tuple[str, Ch
     found = {name: ("", chart) for name, chart in charts.of_study(results).items()}
     for industry, stem in _stems(list(results.industries)).items():
         place = labels.industry(industry)
-        found |= {f"{name}-{stem}": (place, chart) for name, chart in charts.of_industry(results, industry).items()}
+        own = joint.firm_charts(results, industry) if industry in results.joint else {}
+        own |= charts.of_industry(results, industry)
+        found |= {f"{name}-{stem}": (place, chart) for name, chart in own.items()}
         for cell in (cell for cell in cells if cell.industry == industry):
             for name, chart in (charts.of_firms(results.firms_of(cell)) | charts.of_cell(results, cell)).items():
                 found[f"{name}-{stem}-{cell.year}"] = f"{place}, {cell.year}", chart

@@ -43,6 +43,10 @@ class Plan:
             return None
         return window(unit.year, self.study.spec) if parent is self._panel else range(unit.year, unit.year + 1)
 
+    def parents(self, stage: Stage, unit: Unit) -> list[Stage]:
+        ignored = stage.ignores(self.study, unit.variant)
+        return [parent for parent in stage.parents if parent not in ignored]
+
     def sources(self, stage: Stage, unit: Unit, parent: Stage) -> list[tuple[Unit, Entry]]:
         draw = unit.draw if parent.by_draw else None
         entries = self.ledger.entries(parent, unit.industry, self.years_read(parent, unit), draw)
@@ -54,7 +58,7 @@ class Plan:
         if settings is None:
             return None
         made_from = []
-        for parent in stage.parents:
+        for parent in self.parents(stage, unit):
             sources = self.sources(stage, unit, parent)
             if parent in stage.needs and not any(entry.status == "done" for _, entry in sources):
                 return None
@@ -65,10 +69,13 @@ class Plan:
         """The units that the study asks for, that can be computed, and that the store lacks."""
         cells = self.selected_cells()
         if stage.spans_years:
-            # Work across years waits for a run that leaves none of them out.
-            industries = dict.fromkeys(cell.industry for cell in cells)
-            whole = [industry for industry in industries if set(self.cells(industry)) <= set(cells)]
-            cells = [Unit(industry, None) for industry in whole if len(self.cells(industry)) > 1]
+            # Work that links cells waits for a run that leaves none of them out.
+            cells = [
+                Unit(industry, None)
+                for industry in self.ledger.industries()
+                if self._spans(stage, industry)
+                and not (stage.made_from_cells and set(self.cells(industry)).difference(cells))
+            ]
         draws = range(self.study.draws) if stage.by_draw else [None]
         wanted = (
             Unit(cell.industry, cell.year, variant, draw)
@@ -84,9 +91,9 @@ class Plan:
             if stage.cut:
                 yield from self._read_otherwise(stage, industry)
                 continue
-            cells = set(self.cells(industry))
+            cells, spans = set(self.cells(industry)), self._spans(stage, industry)
             for unit, stored in list(self.ledger.entries(stage, industry)):
-                exists = unit.cell in cells or (unit.year is None and len(cells) > 1)
+                exists = unit.cell in cells or (unit.year is None and spans)
                 now = self.expected(stage, unit) if exists else None
                 if not now or now.fingerprint != stored.fingerprint:
                     yield unit, self._why(stage, unit, stored) if exists else DATA_GONE
@@ -106,19 +113,27 @@ class Plan:
         known = self._causes.get((stage.name, unit)) or self._inherited(stage, unit)
         if known:
             return known
-        if unit.variant and not stage.spans_years:
+        if unit.variant:
             return f"new {stage.variant_column}"
         if stage.by_draw:
             return "more draws"
-        return "new cell" if stage.needs == (self._panel,) else "not computed before"
+        return "new cell" if stage.needs == (self._panel,) and not stage.spans_years else "not computed before"
 
     def note_cause(self, stage: Stage, unit: Unit, cause: str) -> None:
         self._causes[stage.name, unit] = cause
         for cell in (unit.cell, Unit(unit.industry, None)):
             self._cell_causes.setdefault((stage.name, cell), cause)
 
+    def _spans(self, stage: Stage, industry: str) -> bool:
+        """Whether the data has what a stage across years needs of an industry."""
+        return bool(self.ledger.years(self._panel, industry)) and len(self.cells(industry)) >= stage.fewest_cells
+
     def _inherited(self, stage: Stage, unit: Unit) -> str | None:
-        return next(filter(None, (self._cell_causes.get((parent.name, unit.cell)) for parent in stage.parents)), None)
+        causes = (self._cell_causes.get((parent.name, unit.cell)) for parent in self.parents(stage, unit))
+        return next(filter(None, causes), None)
+
+    def _is_off(self, stage: Stage) -> bool:
+        return bool(stage.switch and not getattr(self.study, stage.switch))
 
     def _read_otherwise(self, stage: Stage, industry: str) -> Iterator[tuple[Unit, str]]:
         for unit, stored in self.ledger.entries(stage, industry):
@@ -128,7 +143,7 @@ class Plan:
     def _why(self, stage: Stage, unit: Unit, stored: Entry) -> str:
         settings = self.settings(stage).get(unit.variant)
         if settings is None:
-            return "trends is off" if stage.spans_years else f"a {stage.variant_column} left the config"
+            return f"{stage.switch} is off" if self._is_off(stage) else f"a {stage.variant_column} left the config"
         if stored.code_version != code_version():
             return "the code changed"
         old, new = json.loads(stored.settings), json.loads(settings)
@@ -137,6 +152,8 @@ class Plan:
         return self._inherited(stage, unit) or DATA_CHANGED
 
     def _settings_by_variant(self, stage: Stage) -> dict[str, str]:
+        if self._is_off(stage):
+            return {}
         shared = stage.settings(self.study)
         return {
             variant: json.dumps({**shared, **own}, sort_keys=True)

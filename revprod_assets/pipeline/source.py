@@ -10,6 +10,7 @@ from revprod_assets.errors import ConfigError
 from revprod_assets.readers.panel import LoadedPanel, read_panel
 from revprod_assets.study import Study
 from revprod_core.errors import PanelError
+from revprod_core.joint.sample import FEWEST_YEARS
 from revprod_core.panel.sample import cell_years, window
 from revprod_core.years.linking import INDEX_AND_DEFLATED
 
@@ -59,15 +60,15 @@ def read_source(study: Study) -> Source:
     by_industry = panel.frame.groupby("industry")["year"].unique()
     possible = sorted({year for years in by_industry for year in cell_years(years, study.spec)})
     needed = len(window(0, study.spec))
-    if not possible:
+    if not possible and not (study.joint and any(len(years) >= FEWEST_YEARS for years in by_industry)):
+        for_joint = f", or the {FEWEST_YEARS} that the joint estimator needs" if study.joint else ""
         raise PanelError(
-            f"No industry spans the {needed} years that a cell needs: the panel has the years "
+            f"No industry spans the {needed} years that a cell needs{for_joint}: the panel has the years "
             f"{_listed(sorted(panel.frame['year'].unique()))}. Add earlier years, or check the year column."
         )
     if unknown := [year for year in study.years if year not in possible]:
-        raise ConfigError(
-            f"No {needed}-year window of the panel ends in {_listed(unknown)}. Choose among {_listed(possible)}."
-        )
+        remedy = f"Choose among {_listed(possible)}." if possible else "Name no year, to get the joint estimate alone."
+        raise ConfigError(f"No {needed}-year window of the panel ends in {_listed(unknown)}. {remedy}")
     return Source(panel, files)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from revprod_assets.store.schema import Table
 from revprod_assets.study import Study
 
 Status = Literal["done", "skipped", "failed"]
+Shared = TypeVar("Shared")
 
 
 class Unit(NamedTuple):
@@ -46,8 +47,13 @@ class Inputs:
     study: Study
     tables: Mapping[str, pd.DataFrame]
     setbacks: Mapping[tuple[str, Unit], tuple[Status, str | None]]
-    # For what the units of one task share, such as the sample.
-    memory: dict[Any, Any] = field(default_factory=dict)
+    _memory: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, key: Any, make: Callable[[], Shared]) -> Shared:
+        """What the units of one task share, such as the sample."""
+        if key not in self._memory:
+            self._memory[key] = make()
+        return self._memory[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +93,11 @@ class Stage:
     cut: Callable[[Source, Study], Cut] | None = None
     needs: tuple["Stage", ...] = ()
     uses: tuple["Stage", ...] = ()
+    # The parents that a variant is not made from, under a study.
+    ignores: Callable[[Study, str], tuple["Stage", ...]] = lambda study, variant: ()
     reads: tuple[Table, ...] = ()
+    # The key of the config that turns the stage off.
+    switch: str | None = None
     settings: Callable[[Study], Mapping[str, Any]] = lambda study: {}
     # The column that names a unit's variant, and each variant's own settings.
     variant_column: str | None = None
@@ -95,6 +105,7 @@ class Stage:
     by_draw: bool = False
     # A unit is an industry with all its years, not a cell.
     spans_years: bool = False
+    fewest_cells: int = 0
     # Slow enough to be worth sending to a worker.
     parallel: bool = False
 
@@ -109,6 +120,10 @@ class Stage:
     @cached_property
     def ancestors(self) -> frozenset["Stage"]:
         return frozenset(self.parents).union(*(parent.ancestors for parent in self.parents))
+
+    @cached_property
+    def made_from_cells(self) -> bool:
+        return any(not (each.cut or each.spans_years) for each in self.ancestors)
 
     @property
     def nearest_parents(self) -> list["Stage"]:

@@ -10,7 +10,7 @@ from revprod_assets.report.bins import binned_means, histogram
 from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.marks import Chart, Series
 from revprod_assets.report.results import Cell, Results, Row
-from revprod_assets.store.tables.years import METHODS, YEARLY
+from revprod_assets.store.tables.years import CELL_METHODS, JOINT, YEARLY
 from revprod_core.numerics.arrays import Array
 
 # With more, a table is easier to read than a chart with a line for each.
@@ -32,11 +32,11 @@ def shock_ranks(firms: pd.DataFrame) -> Chart | None:
 
 
 def markups(firms: pd.DataFrame) -> Chart | None:
-    return _distribution("Distribution of markups", firms["markup"], "Price over marginal cost")
+    return distribution("Distribution of markups", firms["markup"], "Price over marginal cost")
 
 
 def tfp(firms: pd.DataFrame) -> Chart | None:
-    return _distribution("Distribution of TFP", firms["tfp"], "Log TFP")
+    return distribution("Distribution of TFP", firms["tfp"], "Log TFP")
 
 
 def of_firms(firms: pd.DataFrame) -> dict[str, Chart]:
@@ -51,7 +51,8 @@ def of_cell(results: Results, cell: Cell) -> dict[str, Chart]:
 
 def of_industry(results: Results, industry: str) -> dict[str, Chart]:
     trends = {f"trend_{term}": trend(results, industry, term) for term in _TREND_TERMS}
-    return _drawn(trends | {"percentiles": percentiles(results, industry)})
+    spread = {"joint_percentiles": percentiles(results, industry, JOINT), "percentiles": percentiles(results, industry)}
+    return _drawn(trends | spread)
 
 
 def of_study(results: Results) -> dict[str, Chart]:
@@ -66,15 +67,15 @@ def terms(results: Results) -> list[str]:
 def trend(results: Results, industry: str, term: str) -> Chart | None:
     """From the estimates that link the years; without them, from each year's own."""
     linked = [row for row in results.rows("year_estimates", industry) if row["term"] == term]
-    lines = {method: [row for row in linked if row["method"] == method] for method in METHODS}
-    own = {YEARLY: [row for row in results.rows("estimates", industry) if row["term"] == term]}
-    return over_years(labels.axis(term), lines if linked else own)
+    lines = {method: [row for row in linked if row["method"] == method] for method in (*CELL_METHODS, JOINT)}
+    lines[YEARLY] = lines[YEARLY] or [row for row in results.rows("estimates", industry) if row["term"] == term]
+    return over_years(labels.axis(term), lines)
 
 
-def percentiles(results: Results, industry: str) -> Chart | None:
-    rows = [row for row in results.rows("year_estimates", industry) if row["method"] == YEARLY]
+def percentiles(results: Results, industry: str, method: str = YEARLY) -> Chart | None:
+    rows = [row for row in results.rows("year_estimates", industry) if row["method"] == method]
     lines = {f"{part}th": [row for row in rows if row["term"] == f"markup_p{part}"] for part in (90, 50, 10)}
-    return over_years("Percentiles of markups, yearly", lines)
+    return over_years(f"Percentiles of markups, {method}", lines)
 
 
 def over_years(title: str, lines: Mapping[str, Sequence[Row]]) -> Chart | None:
@@ -108,7 +109,7 @@ def industries(results: Results, cells: Sequence[Cell], term: str) -> Chart | No
         for cell in cells
     }
     when = f" in {min(years)}" if len(years) == 1 else ""
-    return _side_by_side(f"{labels.head(term)} by industry{when}", rows, term)
+    return _side_by_side(f"{labels.head(term)} by industry{when}, the paper's estimator", rows, term)
 
 
 def rivals(results: Results, cell: Cell, term: str) -> Chart | None:
@@ -150,7 +151,7 @@ def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], remark:
     return Chart(title, [dots], x_label, y_label, caption, diagonal=True)
 
 
-def _distribution(title: str, values: pd.Series, label: str) -> Chart | None:
+def distribution(title: str, values: pd.Series, label: str) -> Chart | None:
     if (bins := histogram(values.to_numpy(dtype=float))) is None:
         return None
     low, high = (f"{edge:g}".replace("-", "−") for edge in bins.edges[[0, -1]])

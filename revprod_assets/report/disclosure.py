@@ -13,6 +13,10 @@ FEWEST_FIRMS = 10
 
 # An allow-list: a table that is added to the store stays inside until it is named here.
 AGGREGATE_TABLES = (
+    "joint_industries",
+    "joint_estimates",
+    "joint_welfare",
+    "joint_diagnostics",
     "cells",
     "estimates",
     "production_estimates",
@@ -42,7 +46,8 @@ def screened(
     tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], scenarios: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, pd.DataFrame]:
     """The tables without the values that their messages quote, and without what rests on a few firms."""
-    names = {*_texts([settings.get("panel"), settings.get("spec")]), *tables["cells"]["industry"], "industry"}
+    names = {*_texts([settings.get("panel"), settings.get("spec")]), "industry"}
+    names |= {*tables["cells"]["industry"], *tables["joint_industries"]["industry"]}
     allowed = set(map(repr, names))
 
     def unquoted(message: str) -> str:
@@ -52,7 +57,7 @@ def screened(
     for name, rows in tables.items():
         texts = {column: rows[column].map(unquoted, na_action="ignore") for column in _MESSAGES if column in rows}
         safe[name] = rows.assign(**texts).astype({column: rows[column].dtype for column in texts})
-    safe["welfare_tables"] = _without_few_firms(safe["welfare_tables"], scenarios)
+    safe |= {name: _without_few_firms(safe[name], scenarios) for name in ("welfare_tables", "joint_welfare")}
     return safe | _without_small_groups(safe["year_estimates"], safe["decompositions"])
 
 

@@ -13,7 +13,7 @@ _STATE = (
     "SELECT md5(string_agg(fingerprint || computed_at, '' ORDER BY fingerprint)) FROM lineage",
     "FROM panel_account ORDER BY line",
     "SELECT path, sha256 FROM input_files WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY 1",
-    """SELECT settings::JSON -> ['panel', 'spec', 'trends', 'years', 'draws', 'seed']
+    """SELECT settings::JSON -> ['panel', 'spec', 'trends', 'joint', 'years', 'draws', 'seed']
     FROM runs ORDER BY started_at DESC LIMIT 1""",
 )
 

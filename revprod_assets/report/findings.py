@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain, groupby
+from itertools import chain
 from typing import NamedTuple
 
 from revprod_assets.report import labels
-from revprod_assets.report.results import Cell, Results
+from revprod_assets.report.results import Cell, Results, Row
 from revprod_assets.study import FIRST_SCENARIO
+from revprod_core.joint.checks import NEGATIVE_BETA
+from revprod_core.years.notes import NO_INDEX
 
 # By the kind of a notice about a whole cell: how grave it is, and what is said of all such cells.
 _OUTCOMES = {
@@ -22,6 +24,7 @@ _YEAR_TROUBLES = {
     "limit": ("warning", "Some results across years are missing or unreliable"),
     "note": ("note", "Growth needs a price index"),
 }
+_JOINT_NOTES = {NO_INDEX: _YEAR_TROUBLES["note"], NEGATIVE_BETA: ("note", "Markups fall with size")}
 # What it means that a check is not met.
 _FAILED_CHECKS = {
     "sample_size": "The sample is small",
@@ -41,9 +44,15 @@ _FAILED_CHECKS = {
     "beta_interior": "β is at a bound",
     "firm_elasticities_in_range": "Many firms have an elasticity outside 0 to 1",
     "baseline_misfit": "The market solved at the estimates is far from the data",
+    "floored_sales": "Firms with a markup of 1 or less have much of revenue",
+    "labor_fixed_in_production": "The paper's estimator takes labor as set in advance",
     "labor_fixed_in_welfare": "Welfare takes labor as fixed",
     "failed_draws": "Some bootstrap draws failed",
     "unconverged_draws": "Many bootstrap draws did not converge",
+    "converged": "Steps A and B did not converge",
+    "rho_demand_in_range": "Demand shocks never fade",
+    "share_noise": "The material share is mostly noise",
+    "trimmed_sales": "Firms outside the sample have much of revenue",
 }
 _UNFINISHED = "No run has got to the end of this work. `revprod run` goes on from what is saved."
 _SCENARIO_TROUBLES = {
@@ -70,13 +79,16 @@ class Notice(NamedTuple):
 
 
 def headlines(results: Results) -> Iterator[Headline]:
-    """The range of each main estimate across industries, each in its last year."""
+    """The range of each main estimate across industries, each in its last year. They are joint if any are."""
+    found = [(cell, results.joint_estimates(name)) for name, cell in results.joint.items()]
+    found = found or [(cell, results.estimates(cell)) for cell in results.latest.values()]
+    source = labels.JOINT if results.joint else labels.PAPERS
     for term, label, unit in (
         ("mean_markup", "Mean markup", ""),
         ("theta_m", "Elasticity of materials", ""),
         ("overall", "Cost of market power, as a share of revenue", "%"),
     ):
-        rows = [results.estimates(cell)[term] for cell in results.latest.values()]
+        rows: list[Row] = [own[term] | {"year": cell.year} for cell, own in found]
         rows = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: row["estimate"])
         if not rows:
             continue
@@ -86,10 +98,14 @@ def headlines(results: Results) -> Iterator[Headline]:
             f"{labels.shortened(labels.industry(r['industry']), 40)} in {r['year']}" for r in (rows[0], rows[-1])
         )
         if len(rows) > 1:
-            yield Headline(label, low if low == high else f"{low} to {high}", f"Lowest: {first}. Highest: {last}.")
+            yield Headline(
+                label, low if low == high else f"{low} to {high}", f"{source}. Lowest: {first}. Highest: {last}."
+            )
         else:
             ends = labels.interval(rows[0]["ci_low"], rows[0]["ci_high"], term)
-            yield Headline(label, low, f"{first}." + (f" 95% interval {ends}." if ends != labels.MISSING else ""))
+            yield Headline(
+                label, low, f"{source}. {first}." + (f" 95% interval {ends}." if ends != labels.MISSING else "")
+            )
 
 
 def notices(results: Results, cell: Cell) -> Iterator[Notice]:
@@ -97,9 +113,35 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
     if cell.status != "estimated" or cell.reason:
         yield Notice(*_OUTCOMES[cell.status], *place, cell.reason or _UNFINISHED)
     for row in results.failed_checks(cell):
-        cause = _FAILED_CHECKS.get(row["name"], f"The check {row['name']} is not met")
-        yield Notice("warning", cause, *place, row["message"])
-    for row in results.rows("welfare_tables", *place):
+        yield Notice("warning", _failed_check(row["name"]), *place, row["message"])
+    yield from _scenario_notices(results.rows("welfare_tables", *place), *place)
+
+
+def joint_notices(results: Results, industry: str) -> Iterator[Notice]:
+    for notice in _joint_notices(results, industry):
+        yield notice._replace(cause=f"{labels.JOINT}: {notice.cause}")
+
+
+def _joint_notices(results: Results, industry: str) -> Iterator[Notice]:
+    if industry in results.without_joint:
+        yield Notice(*_OUTCOMES["unfinished"], industry, None, _UNFINISHED)
+    for row in results.rows("joint_industries", industry):
+        if row["reason"]:
+            yield Notice(*_OUTCOMES[row["status"]], industry, None, row["reason"])
+        for note in row["notes"].split("\n") if row["notes"] else ():
+            yield Notice(*_JOINT_NOTES.get(note, _YEAR_TROUBLES["limit"]), industry, None, note)
+    for row in results.failed_joint_checks(industry):
+        yield Notice("warning", _failed_check(row["name"]), industry, None, row["message"])
+    yield from _scenario_notices(results.rows("joint_welfare", industry), industry, None)
+
+
+def _failed_check(name: str) -> str:
+    return _FAILED_CHECKS.get(name, f"The check {name} is not met")
+
+
+def _scenario_notices(rows: Sequence[Row], industry: str, year: int | None) -> Iterator[Notice]:
+    place = industry, year
+    for row in rows:
         troubles = " ".join(f"{what}: {row[name]:,.0f}." for name, what in _SCENARIO_TROUBLES.items() if row[name])
         if troubles and row["scenario"] == FIRST_SCENARIO:
             # Only a note: it nearly always takes some firms beyond the data, and its draws have a check.
@@ -116,10 +158,16 @@ def year_notices(results: Results, industry: str) -> Iterator[Notice]:
 
 
 def by_cause(results: Results, cells: Sequence[Cell]) -> list[list[Notice]]:
-    """For each cause, a notice of each place that has it. The gravest come first, and then the most frequent."""
+    """For each cause, a notice of each place that has it. The gravest come first, then the joint estimator's."""
     groups: dict[str, dict[tuple, Notice]] = defaultdict(dict)
-    for industry, own in groupby(cells, key=lambda cell: cell.industry):
-        for notice in chain(*(notices(results, cell) for cell in own), year_notices(results, industry)):
+    chosen = set(cells)
+    for industry, own in results.industries.items():
+        of_cells = (notices(results, cell) for cell in own if cell in chosen)
+        for notice in chain(joint_notices(results, industry), *of_cells, year_notices(results, industry)):
             groups[notice.cause][notice.industry, notice.year] = notice
     found = [list(group.values()) for group in groups.values()]
-    return sorted(found, key=lambda group: (["grave", "warning", "note"].index(group[0].level), -len(group)))
+    return sorted(found, key=_urgency)
+
+
+def _urgency(group: list[Notice]) -> tuple[int, bool, int]:
+    return ["grave", "warning", "note"].index(group[0].level), not group[0].cause.startswith(labels.JOINT), -len(group)

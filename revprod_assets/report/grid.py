@@ -19,6 +19,8 @@ class Line(NamedTuple):
     cell: Cell
     labels: list[str]
     entries: list[Entry]
+    # Whether it is the joint estimator's, whose warnings are the industry's and not the cell's.
+    joint: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,19 @@ class Scope:
         """None if it has no lines. With `flag`, a year that has warnings is marked."""
         if not lines:
             return None
-        cells = {line.cell for line in lines} if flag and "year" in self.lead else set()
-        doubtful = {cell for cell in cells if cell.status != "estimated" or self.results.failed_checks(cell)}
-        lines = [line._replace(labels=self._named(line.cell, line.cell in doubtful) + line.labels) for line in lines]
-        notes = [notes[0] + f" {_FLAG}\u00a0The cell has warnings." * bool(doubtful), *notes[1:]]
+        doubtful = [flag and "year" in self.lead and self._has_warnings(line) for line in lines]
+        named = zip(lines, doubtful, strict=True)
+        lines = [line._replace(labels=self._named(line.cell, marked) + line.labels) for line, marked in named]
+        notes = [notes[0] + f" {_FLAG}\u00a0The estimate has warnings." * any(doubtful), *notes[1:]]
         return Grid(title, [*map(str.capitalize, self.lead), *heads], lines, notes, len(self.lead))
 
     def remarks(self, rows: Iterable[tuple[Cell, str, Row]], column: str) -> list[str]:
         return [f"{', '.join([*self._named(at), name])}: {row[column]}" for at, name, row in rows if row.get(column)]
+
+    def _has_warnings(self, line: Line) -> bool:
+        if line.joint:
+            return bool(self.results.failed_joint_checks(line.cell.industry))
+        return line.cell.status != "estimated" or bool(self.results.failed_checks(line.cell))
 
     def _named(self, cell: Cell, flag: bool = False) -> list[str]:
         return [f"{getattr(cell, name)}{_FLAG * (flag and name == 'year')}" for name in self.lead]

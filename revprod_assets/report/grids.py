@@ -8,7 +8,7 @@ from revprod_assets.report import labels
 from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.grid import Entry, Grid, Line, Scope, entry, errors_note, estimate, interval
 from revprod_assets.report.results import Cell, Row
-from revprod_assets.store.tables.years import METHODS
+from revprod_assets.store.tables.years import JOINT, METHODS
 from revprod_assets.study import FIRST_SCENARIO
 from revprod_core.terms import DECOMPOSED, PARTS, TERMS, meaning
 
@@ -16,7 +16,7 @@ _ELASTICITIES = ("theta_m", "theta_k", "theta_l")
 _AGGREGATES = ("n_firms", "markup_by_sales", "markup_by_cost", "markup_p50", "tfp_by_sales")
 _TRENDS = ("mean_markup", "markup_by_sales", "markup_by_cost", "markup_p50", "tfp_mean", "tfp_by_sales", "overall")
 _TESTS = {"overidentification": "Over-identification of step 1", "ces": "CES against β > 0"}
-_METHODS = "Yearly: a production function for each year. Pooled: one for all years."
+_METHODS = "Yearly is the paper's estimator, and pooled is the mean of its production functions."
 
 
 def of_years(scope: Scope) -> dict[str, Grid]:
@@ -32,11 +32,6 @@ def across_years(scope: Scope) -> dict[str, Grid]:
 def of_cells(scope: Scope) -> dict[str, Grid]:
     """The tables with several lines for each cell."""
     return _filled(scope, tests, rivals, scenarios, robustness, decomposition)
-
-
-def findings(scope: Scope) -> Grid | None:
-    note = "The overall gain is that from marginal-cost pricing, in percent of revenue."
-    return _estimates(scope, "The last year of each industry", ["n", *_ELASTICITIES, "mean_markup", "overall"], note)
 
 
 def sample(scope: Scope) -> Grid | None:
@@ -99,8 +94,12 @@ def rivals(scope: Scope) -> Grid | None:
     return _wide(scope, "Rival estimators", "Estimator", rows, [*_ELASTICITIES, "mean_markup"], notes)
 
 
-def scenarios(scope: Scope) -> Grid | None:
-    rows = [(cell, labels.scenario(row["scenario"]), row) for cell, row in scope.rows("welfare_tables")]
+def scenarios(
+    scope: Scope, found: Sequence[tuple[Cell, Row]] | None = None, title: str = "Scenarios", joint: bool = False
+) -> Grid | None:
+    """By default, those of the paper's estimator."""
+    found = scope.rows("welfare_tables") if found is None else found
+    rows = [(cell, labels.scenario(row["scenario"]), row) for cell, row in found]
     own = sorted({row["scenario"] for *_, row in rows} - {FIRST_SCENARIO})
     if not own:
         return None
@@ -109,7 +108,7 @@ def scenarios(scope: Scope) -> Grid | None:
     notes += [f"{name}: {labels.changes(scope.results.scenarios[name])}." for name in own]
     if any(row["overall"] is None for *_, row in rows):
         notes.append(f"{labels.MISSING}: withheld, as the scenario names under {FEWEST_FIRMS} of the cell's firms.")
-    return _wide(scope, "Scenarios", "Scenario", rows, ["cv", "profit_change", "tax_receipts", "overall"], notes)
+    return _wide(scope, title, "Scenario", rows, ["cv", "profit_change", "tax_receipts", "overall"], notes, joint)
 
 
 def robustness(scope: Scope) -> Grid | None:
@@ -125,15 +124,17 @@ def robustness(scope: Scope) -> Grid | None:
 
 def trends(scope: Scope) -> Grid | None:
     lines, shown = [], []
+    stored = {row["method"] for cell in scope.cells for row in scope.results.rows("trends", cell.industry)}
+    methods = [method for method in METHODS if method in stored]
     for cell in {cell.industry: cell for cell in scope.cells}.values():
         rows = {(row["term"], row["method"]): row for row in scope.results.rows("trends", cell.industry)}
         for term in _TRENDS:
-            found = [rows.get((term, method), {}) for method in METHODS]
+            found = [rows.get((term, method), {}) for method in methods]
             if present := [row for row in found if row.get("estimate") is not None]:
                 lines.append(Line(cell, [labels.axis(term)], list(map(estimate, found))))
                 shown += present
-    note = f"The slope of a least-squares line through all years. {_METHODS} {errors_note(shown)}"
-    heads = ["Aggregate", *map(str.capitalize, METHODS)]
+    note = f"The slope of a least-squares line through each method's years. {_METHODS} {errors_note(shown)}"
+    heads = ["Aggregate", *map(str.capitalize, methods)]
     return replace(scope, lead=scope.lead[:-1]).grid("The change in a year", heads, lines, [note])
 
 
@@ -142,12 +143,12 @@ def aggregates(scope: Scope) -> Grid | None:
     found = {(cell, row["method"], row["term"]): row for cell, row in rows if row["estimate"] is not None}
     terms = [term for term in _AGGREGATES if any(key[2] == term for key in found)]
     lines = [
-        Line(cell, [method], [estimate(found.get((cell, method, term), {})) for term in terms])
+        Line(cell, [method], [estimate(found.get((cell, method, term), {})) for term in terms], method == JOINT)
         for cell in scope.cells
         for method in METHODS
         if (cell, method, "n_firms") in found
     ]
-    note = f"Over all firms with usable amounts, in the sample or not. {errors_note(found.values())}"
+    note = f"Over all firms with usable amounts, in the sample or not. {_METHODS} {errors_note(found.values())}"
     return scope.grid("Markups and TFP over all firms", ["Method", *map(labels.head, terms)], lines, [note])
 
 
@@ -156,7 +157,10 @@ def decomposition(scope: Scope) -> Grid | None:
     found = {(cell, row["aggregate"], row["method"], row["part"]): row for cell, row in rows}
     lines = [
         Line(
-            cell, [f"{labels.head(name)}, {method}"], [estimate(found.get((cell, name, method, p), {})) for p in PARTS]
+            cell,
+            [f"{labels.head(name)}, {method}"],
+            [estimate(found.get((cell, name, method, part), {})) for part in PARTS],
+            method == JOINT,
         )
         for cell in scope.cells
         for name in DECOMPOSED
@@ -189,11 +193,17 @@ def _estimates(scope: Scope, title: str, terms: Sequence[str], note: str, interv
 
 
 def _wide(
-    scope: Scope, title: str, head: str, rows: Sequence[tuple[Cell, str, Row]], terms: Sequence[str], notes: list[str]
+    scope: Scope,
+    title: str,
+    head: str,
+    rows: Sequence[tuple[Cell, str, Row]],
+    terms: Sequence[str],
+    notes: list[str],
+    joint: bool = False,
 ) -> Grid | None:
     """From rows that have a column for each term, and perhaps one for its standard error."""
     lines = [
-        Line(cell, [label], [entry(row.get(term), row.get(f"{term}_se"), term) for term in terms])
+        Line(cell, [label], [entry(row.get(term), row.get(f"{term}_se"), term) for term in terms], joint)
         for cell, label, row in rows
     ]
     return scope.grid(title, [head, *map(labels.head, terms)], lines, notes)

@@ -18,6 +18,8 @@ _TERMS = {
     "mean_markup": ("Mean markup", "Mean markup"),
     "n_demand": ("n", "Firms with a markup above 1"),
     "beta": ("β", "β"),
+    "rho_demand": ("Persistence of demand", "Persistence of the demand shock"),
+    "share_noise": ("Noise", "Noise, as a part of the share's variance"),
     "gamma": ("γ", "γ"),
     "delta": ("δ", "δ"),
     "cv": ("CV", "Compensating variation, % of revenue"),
@@ -40,6 +42,7 @@ _METHODS = {
     "gnr": "GNR",
 }
 MISSING, OWN = "n/a", "As configured"
+JOINT, PAPERS = "Joint estimator", "The paper's estimator"
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
@@ -49,6 +52,13 @@ def head(term: str) -> str:
 
 def axis(term: str) -> str:
     return _TERMS.get(term, (term, term))[1]
+
+
+def name(term: str) -> str:
+    """In words, and with its symbol if it has one."""
+    if term in ("n", "beta"):
+        return {"n": "n", "beta": "Curvature of demand, β"}[term]
+    return f"{axis(term)}, {head(term)}" if not head(term).isascii() and term in _TERMS else axis(term)
 
 
 def method(name: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from revprod_assets.report import charts, findings, grids, labels
+from revprod_assets.report import charts, findings, grids, joint, labels
 from revprod_assets.report.disclosure import FEWEST_FIRMS, WITHHELD
 from revprod_assets.report.grid import Scope
 from revprod_assets.report.marks import COLORS
@@ -32,7 +32,7 @@ def render(results: Results, fingerprint: str) -> str:
         finalize=lambda value: value if isinstance(value, Markup) else labels.one_line(value),
     )
     # An industry is linked to by its position, so that its name reaches no attribute.
-    order = sorted(results.industries, key=lambda industry: industry not in results.latest)
+    order = sorted(results.industries, key=lambda industry: industry not in results.latest | results.joint)
     anchors = {industry: f"industry-{position}" for position, industry in enumerate(order, start=1)}
     environment.filters |= {"prose": _prose, "svg": svg, "counted": labels.counted, "industry": labels.industry}
     environment.globals |= {"anchors": anchors, "colors": COLORS, "shortened": labels.shortened}
@@ -47,6 +47,7 @@ def render(results: Results, fingerprint: str) -> str:
         charts=charts,
         findings=findings,
         grids=grids,
+        joint=joint,
         Scope=Scope,
         fewest_firms=FEWEST_FIRMS,
         withheld=WITHHELD,

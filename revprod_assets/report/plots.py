@@ -82,7 +82,7 @@ def trend(
         chart = charts.over_years(labels.axis(term), {"": rows[rows["term"] == term].to_dict("records")})
     else:
         results = _results(source, term)
-        chart = charts.trend(results, _cell(results, industry, None).industry, term)
+        chart = charts.trend(results, _industry(list(results.latest | results.joint), industry), term)
     return _figure(chart, f"A trend needs {term} in two years or more. Run more years; TFP also needs a price index.")
 
 
@@ -138,7 +138,7 @@ def _results(source: Stored, term: str | None = None) -> Results:
             f"This plot cannot be drawn from a {type(source).__name__}. Give the folder of a run's results."
         )
     results = source if isinstance(source, Results) else read_results(source)
-    if not results.latest:
+    if not (results.latest or results.joint):
         raise PlotError("The store has no estimates. See why with `revprod run`.")
     if term is not None:
         _require_term(term, charts.terms(results))
@@ -165,12 +165,18 @@ def _firms(source: Fit | Stored, industry: str | int | None, year: int | None) -
     return source.firms.join(source.demand_firms)
 
 
-def _cell(results: Results, industry: str | int | None, year: int | None) -> Cell:
-    known = list(results.latest)
+def _industry(known: list[str], industry: str | int | None) -> str:
+    if not known:
+        raise PlotError("This plot is of the paper's estimator, which has no estimates here. See why in the report.")
     name = known[0] if industry is None and len(known) == 1 else str(industry)
     if name not in known:
         problem = "Name an industry" if industry is None else f"The industry {name!r} has no estimates"
         raise PlotError(f"{problem}: choose among {', '.join(map(repr, known))}.")
+    return name
+
+
+def _cell(results: Results, industry: str | int | None, year: int | None) -> Cell:
+    name = _industry(list(results.latest), industry)
     cells = {cell.year: cell for cell in results.industries[name] if results.estimates(cell)}
     if year is not None and year not in cells:
         raise PlotError(f"The industry {name!r} has no estimates in {year!r}: choose among {list(cells)}.")

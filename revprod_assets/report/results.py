@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from revprod_assets.errors import StoreError
 from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.database import Session, Store
 from revprod_assets.store.tables.provenance import INPUT_FILES, LINEAGE, RUNS
-from revprod_assets.store.tables.years import METHODS
+from revprod_assets.store.tables.years import CELL_METHODS
 from revprod_core.panel.sample import cell_years
 from revprod_core.spec import Spec
 from revprod_core.years.bootstrap import draw_warnings
@@ -31,15 +30,20 @@ Row = dict[str, Any]
 _FIRMS = """
     SELECT industry, year, markup, tfp, demand_shock, log_revenue, fitted_log_revenue, shock_rank
     FROM firm_estimates LEFT JOIN firm_demand USING (industry, year, firm) ORDER BY ALL"""
+_JOINT_FIRMS = """
+    SELECT industry, markup_smoothed, tfp FROM joint_firms JOIN joint_industries USING (industry)
+    WHERE in_sample AND year = last_year ORDER BY ALL"""
+_SCENARIOS = "SELECT DISTINCT variant, settings FROM lineage WHERE asset IN ('welfare_tables', 'joint_welfare')"
 _FILES = """
     SELECT path, sha256, bytes, input_hash FROM input_files
     WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY path"""
 _LINKED = """
-    SELECT industry FROM lineage WHERE asset = 'year_estimates' OR (asset = 'linked_firms' AND status != 'done')
+    SELECT industry FROM lineage
+    WHERE (asset = 'year_estimates' AND variant != 'joint') OR (asset = 'linked_firms' AND status != 'done')
     GROUP BY ALL HAVING count(*) = ?"""
 _YEAR_FAILURES = """
     SELECT industry, variant, reason FROM lineage
-    WHERE year IS NULL AND draw IS NULL AND status != 'done' ORDER BY ALL"""
+    WHERE asset IN ('linked_firms', 'year_estimates') AND status != 'done' ORDER BY ALL"""
 _WORK = """
     SELECT industry, year, max(computed_at) AS computed_at, arg_max(run_id, computed_at) AS run_id,
         arg_max(input_hash, computed_at) AS input_hash, arg_max(code_version, computed_at) AS code_version
@@ -62,6 +66,7 @@ class Results:
     cells: list[Cell]
     tables: dict[str, pd.DataFrame]
     firms: pd.DataFrame
+    joint_firms: pd.DataFrame
     # The config of the latest run, and what each stored scenario changes.
     settings: dict[str, Any]
     scenarios: dict[str, dict[str, Any]]
@@ -70,6 +75,8 @@ class Results:
     work: dict[tuple[str, int], Row]
     # The industries whose work across years no run has finished.
     unlinked: set[str]
+    # Those whose joint estimate no run has finished.
+    without_joint: set[str]
     _indexed: dict[str, dict[tuple, list[Row]]] = field(default_factory=dict)
 
     def rows(self, table: str, industry: str | None = None, year: int | None = None) -> list[Row]:
@@ -88,6 +95,29 @@ class Results:
     def failed_checks(self, cell: Cell) -> list[Row]:
         return [row for row in self.rows("diagnostics", cell.industry, cell.year) if not row["passed"]]
 
+    def joint_estimates(self, industry: str) -> dict[str, Row]:
+        return {row["term"]: row for row in self.rows("joint_estimates", industry)}
+
+    def failed_joint_checks(self, industry: str) -> list[Row]:
+        return [row for row in self.rows("joint_diagnostics", industry) if not row["passed"]]
+
+    @cached_property
+    def joint(self) -> dict[str, Cell]:
+        """The last year of each industry that has joint estimates."""
+        rows = sorted(self.rows("joint_industries"), key=lambda row: _natural(row["industry"]))
+        return {
+            row["industry"]: Cell(row["industry"], int(row["last_year"]), row["status"], row["reason"])
+            for row in rows
+            if row["last_year"] is not None
+        }
+
+    def years_of(self, industry: str) -> list[Cell]:
+        """The industry's cells, and the years that only the joint estimator has."""
+        cells = {
+            row["year"]: Cell(industry, row["year"], "estimated", None) for row in self.rows("year_estimates", industry)
+        }
+        return sorted((cells | {cell.year: cell for cell in self.industries[industry]}).values())
+
     def firms_of(self, cell: Cell) -> pd.DataFrame:
         return self.firms.take(self._firm_positions.get((cell.industry, cell.year), []))
 
@@ -97,14 +127,17 @@ class Results:
 
     @cached_property
     def industries(self) -> dict[str, list[Cell]]:
-        grouped = defaultdict(list)
+        """Each one's cells. With three years of data it has none."""
+        names = {*self.tables["joint_industries"]["industry"], *self.without_joint, *(cell[0] for cell in self.cells)}
+        grouped: dict[str, list[Cell]] = {name: [] for name in sorted(names, key=_natural)}
         for cell in self.cells:
             grouped[cell.industry].append(cell)
-        return dict(grouped)
+        return grouped
 
     @property
     def is_unfinished(self) -> bool:
-        return not self.cells or bool(self.unlinked) or any(cell.status == "unfinished" for cell in self.cells)
+        across_years = bool(self.unlinked or self.without_joint)
+        return not self.industries or across_years or any(cell.status == "unfinished" for cell in self.cells)
 
     @cached_property
     def latest(self) -> dict[str, Cell]:
@@ -115,15 +148,15 @@ class Results:
 def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results:
     """Read a folder of results. `screen=False` keeps what `disclosure` would withhold from the aggregate tables."""
     store = Store(Path(folder))
-    present = store.check()
+    store.check()
     with store.reading() as session:
-        if absent := sorted(set(TABLES) - present):
-            raise StoreError(f"{store.path} has no table {absent[0]} yet. Bring it up to date with `revprod run`.")
+        session.stand_in_for(TABLES.values())
         tables = {name: session.read(TABLES[name]) for name in AGGREGATE_TABLES}
         tables["year_troubles"] = year_troubles(session)
-        linked = session.query(_LINKED, [len(METHODS)])["industry"]
+        linked = session.query(_LINKED, [len(CELL_METHODS)])["industry"]
         settings, firms, files = latest_settings(session), session.query(_FIRMS), session.query(_FILES)
-        stored = session.query("SELECT DISTINCT variant, settings FROM lineage WHERE asset = 'welfare_tables'")
+        stored = session.query(_SCENARIOS)
+        joint_firms = session.query(_JOINT_FIRMS)
         work = session.query(_WORK, [[stage.name for stage in STAGES if stage.cut]])
         years = session.query("SELECT industry, year FROM lineage WHERE asset = 'prepared_panel'")
     scenarios = {name: json.loads(text) for name, text in sorted(map(tuple, stored.values))}
@@ -136,7 +169,9 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     to_link = {industry for industry, count in Counter(industry for industry, _ in possible).items() if count > 1}
     to_link &= set(tables["production_estimates"]["industry"]) - {industry for industry, _ in possible - asked}
     unlinked = to_link - set(linked) if settings.get("trends") else set()
-    return Results(cells, tables, firms, settings, scenarios, files.to_dict("records"), by_cell, unlinked)
+    waiting = set(years["industry"]) - set(tables["joint_industries"]["industry"]) if settings.get("joint") else set()
+    read = files.to_dict("records")
+    return Results(cells, tables, firms, joint_firms, settings, scenarios, read, by_cell, unlinked, waiting)
 
 
 def latest_settings(session: Session) -> dict[str, Any]:
@@ -170,5 +205,9 @@ def _cells(finished: pd.DataFrame, expected: set[tuple[str, int]]) -> list[Cell]
     cells = {key: Cell(*key, "unfinished", None) for key in expected}
     for industry, year, status, reason in finished[list(Cell._fields)].values:
         cells[industry, year] = Cell(industry, int(year), status, None if pd.isna(reason) else reason)
-    # Industry 9 comes before industry 10.
-    return sorted(cells.values(), key=lambda cell: (re.sub(r"\d+", lambda n: n[0].zfill(20), cell.industry), cell[:2]))
+    return sorted(cells.values(), key=lambda cell: (_natural(cell.industry), cell.year))
+
+
+def _natural(industry: str) -> tuple[str, str]:
+    """Industry 9 comes before industry 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), industry), industry

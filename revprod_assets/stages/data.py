@@ -1,10 +1,13 @@
 """From the panel file to the sample of each cell."""
 
+from functools import partial
+
 import pandas as pd
 
 from revprod_assets.pipeline.source import Source
 from revprod_assets.pipeline.stage import Cut, Inputs, Outcome, Stage, Unit
 from revprod_assets.stages.stored import StoredCell, packed, panel_rows
+from revprod_assets.store.schema import Table
 from revprod_assets.store.tables import panel
 from revprod_assets.study import Study
 from revprod_core.errors import RevprodError, SampleTooSmallError
@@ -18,8 +21,9 @@ def cut_panel(source: Source, study: Study) -> Cut:
     return Cut(rows.reindex(columns=list(panel.PREPARED_PANEL.columns)), [(panel.PANEL_ACCOUNT, numbered(lines))])
 
 
-def cut_price_index(source: Source, study: Study) -> Cut:
-    return Cut(source.panel.frame.reindex(columns=list(panel.PRICE_INDEX.columns)).dropna())
+def cut_optional(table: Table, source: Source, study: Study) -> Cut:
+    """The rows that have a value in the table's own column."""
+    return Cut(source.panel.frame.reindex(columns=list(table.columns)).dropna())
 
 
 def clean_cell(inputs: Inputs, unit: Unit) -> Outcome:
@@ -56,8 +60,9 @@ PREPARED_PANEL = Stage(
     settings=lambda study: {"columns": sorted(study.spec.columns)},
 )
 
-# Apart from the panel, so that a new index reaches no yearly cell.
-PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group="years", cut=cut_price_index)
+# These are apart from the panel, so that a new index or wage bill reaches no yearly cell.
+PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group="years", cut=partial(cut_optional, panel.PRICE_INDEX))
+WAGE_SHARES = Stage(tables=(panel.WAGE_SHARES,), group="data", cut=partial(cut_optional, panel.WAGE_SHARES))
 
 CLEANED_PANEL = Stage(
     tables=(panel.CLEANED_PANEL, panel.DROPPED_ROWS, panel.SAMPLE_ACCOUNT),

@@ -1,6 +1,6 @@
 """Every stage, parents before children."""
 
-from revprod_assets.stages import bootstrap, data, evidence, steps, summary, welfare, years
+from revprod_assets.stages import bootstrap, data, evidence, joint, steps, summary, welfare, years
 
 _BY_CELL = (
     data.CLEANED_PANEL,
@@ -25,6 +25,8 @@ CELLS = summary.cells_stage(_BY_CELL)
 STAGES = (
     data.PREPARED_PANEL,
     data.PRICE_INDEX,
+    data.WAGE_SHARES,
+    *joint.STAGES,
     *_BY_CELL,
     CELLS,
     years.LINKED_FIRMS,

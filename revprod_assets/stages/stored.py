@@ -34,7 +34,7 @@ class StoredCell:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "StoredCell":
-        return inputs.memory.setdefault(cls, cls(inputs))
+        return inputs.once(cls, lambda: cls(inputs))
 
     @property
     def year(self) -> int:
@@ -83,6 +83,26 @@ def panel_rows(stored: pd.DataFrame) -> pd.DataFrame:
     """Stored rows as the core takes them: characteristics as columns, and a quantity only if there is one."""
     rows = unpacked(stored, "characteristics").drop(columns="industry")
     return rows if rows["quantity"].notna().any() else rows.drop(columns="quantity")
+
+
+def industry_rows(inputs: Inputs) -> pd.DataFrame:
+    """An industry's panel, with its price index and wage shares if the stage reads them."""
+
+    def merged() -> pd.DataFrame:
+        rows = panel_rows(inputs.tables["prepared_panel"])
+        for name, column in (("price_index", "price_index"), ("wage_shares", "wage_share")):
+            # The column is there already if it is also a shifter.
+            if name in inputs.tables and column not in rows:
+                rows = rows.merge(inputs.tables[name].drop(columns="industry"), how="left", on=["firm", "year"])
+        return rows
+
+    return inputs.once(industry_rows, merged)
+
+
+def packed_years(by_year: pd.DataFrame, own: Mapping[str, Any]) -> pd.DataFrame:
+    """Rows by year, with the terms that have no column of their `own` packed into `other_terms`."""
+    others = [name for name in by_year if name not in own]
+    return by_year.drop(columns=others).assign(other_terms=packed(by_year, others)).reset_index()
 
 
 def packed(rows: pd.DataFrame, columns: Iterable[str]) -> list[str] | None:

@@ -28,16 +28,21 @@ def estimates(inputs: Inputs, unit: Unit) -> Outcome:
 def cell_status(inputs: Inputs, unit: Unit) -> Outcome:
     """A cell whose steps 1 to 3 stand is estimated, even with too few firms for demand. Any failure fails it."""
     account = inputs.tables["sample_account"]
-    row = {"status": "estimated", "reason": None, "n": account["rows"].iloc[-1] if len(account) else None}
+    status, reason = first_setback(inputs, data.CLEANED_PANEL)
+    return Outcome(
+        {"cells": {"status": status, "reason": reason, "n": account["rows"].iloc[-1] if len(account) else None}}
+    )
+
+
+def first_setback(inputs: Inputs, first: Stage) -> tuple[str, str | None]:
+    """The status and reason of work that starts with the stage `first`. To skip a later stage skips only a part."""
     # Failures first; within each kind, the earliest stage.
     for (asset, where), (status, reason) in sorted(inputs.setbacks.items(), key=lambda item: item[1][0] != "failed"):
         if status == "failed":
             part = where.variant or ("" if where.draw is None else f"draw {where.draw}")
-            row |= {"status": "failed", "reason": f"{asset}{f' ({part})' if part else ''}: {reason}"}
-        else:
-            row |= {"status": "skipped" if asset == data.CLEANED_PANEL.name else "estimated", "reason": reason}
-        break
-    return Outcome({"cells": row})
+            return "failed", f"{asset}{f' ({part})' if part else ''}: {reason}"
+        return "skipped" if asset == first.name else "estimated", reason
+    return "estimated", None
 
 
 ESTIMATES = Stage(

@@ -36,14 +36,18 @@ def scenario_of_cell(inputs: Inputs, unit: Unit) -> Outcome:
     demand, scenario = cell.fitted("hsa_parameters"), cell.study.scenario(unit.variant)
     params = run_scenario(cell.sample, cell.firms, cell.supply.production, demand, cell.spec, scenario).params
     draws = inputs.tables["welfare_draws"]
-    draws = draws[draws["scenario"] == unit.variant]
+    return Outcome({"welfare_tables": scenario_row(params, draws[draws["scenario"] == unit.variant])})
+
+
+def scenario_row(params: pd.Series, draws: pd.DataFrame) -> dict[Any, Any]:
+    """A scenario's terms, each with its standard error and interval."""
     spread: pd.Series = summarize_draws(params, draws)[list(results.SPREAD)].stack()
     errors = {f"{term}_{name}": value for (term, name), value in spread.items() if term not in COUNTS}
     failed = int(draws["reason"].notna().sum())
-    return Outcome({"welfare_tables": {**params, **errors, "draws": len(draws) - failed, "failed_draws": failed}})
+    return {**params, **errors, "draws": len(draws) - failed, "failed_draws": failed}
 
 
-def _scenarios(study: Study) -> Mapping[str, Mapping[str, Any]]:
+def scenario_settings(study: Study) -> Mapping[str, Mapping[str, Any]]:
     return {name: study.scenario(name).settings() for name in (FIRST_SCENARIO, *study.scenarios)}
 
 
@@ -54,7 +58,7 @@ WELFARE_DRAWS = Stage(
     needs=(BOOTSTRAP_DRAWS,),
     reads=(panel.CLEANED_PANEL, results.BOOTSTRAP_FITTED, results.BOOTSTRAP_DEMAND_FITTED),
     variant_column="scenario",
-    variants=_scenarios,
+    variants=scenario_settings,
     by_draw=True,
     parallel=True,
 )
@@ -67,5 +71,5 @@ WELFARE_TABLES = Stage(
     uses=(WELFARE_DRAWS,),
     reads=(*SUPPLY_TABLES, steps.HSA_PARAMETERS_FITTED, results.WELFARE_DRAWS),
     variant_column="scenario",
-    variants=_scenarios,
+    variants=scenario_settings,
 )

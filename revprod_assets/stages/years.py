@@ -1,6 +1,5 @@
-"""An industry over time, from the stored steps 1 to 3 of its yearly cells, and from draws of its own."""
+"""An industry over time: its yearly cells linked, with draws of their own; and every method's trends."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -8,10 +7,11 @@ import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
 from revprod_assets.stages.data import CLEANED_PANEL, PRICE_INDEX
+from revprod_assets.stages.joint import JOINT_BOOTSTRAP_DRAWS, JOINT_FIRMS
 from revprod_assets.stages.steps import CONTROL_FUNCTION, DEMAND_SHOCKS, PRODUCTION_ESTIMATES
-from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, packed, panel_rows, unpacked
+from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, industry_rows, packed_years, unpacked
 from revprod_assets.store.codec import from_json
-from revprod_assets.store.tables import panel, steps, years
+from revprod_assets.store.tables import joint, panel, steps, years
 from revprod_assets.study import Study
 from revprod_core.inference.draws import Draw
 from revprod_core.panel.sample import select_rows
@@ -23,6 +23,8 @@ from revprod_core.years.notes import year_notes
 from revprod_core.years.summary import tidy_decomposition, tidy_trends, tidy_years
 
 _INDUSTRY_TABLES = (panel.PREPARED_PANEL, steps.PRODUCTION_ESTIMATES)
+_CELL_TABLES = (years.YEAR_PARAMETERS, years.YEAR_BOOTSTRAP_DRAWS)
+_JOINT_TABLES = (joint.JOINT_YEARS, joint.JOINT_BOOTSTRAP_DRAWS)
 
 
 def linked_firms(inputs: Inputs, unit: Unit) -> Outcome:
@@ -36,7 +38,7 @@ def linked_firms(inputs: Inputs, unit: Unit) -> Outcome:
         **{f"reference_{name}": level for name, level in model.reference_inputs.items()},
         "notes": "\n".join(left_out + year_notes(model)) or None,
     }
-    by_year = _stored(model.by_year(), years.YEAR_PARAMETERS.columns)
+    by_year = packed_years(model.by_year(), years.YEAR_PARAMETERS.columns)
     return Outcome({"linked_firms": model.by_firm().reset_index(), "year_parameters": by_year, "year_links": links})
 
 
@@ -51,30 +53,30 @@ def parameters_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
     supplies = row["reason"] if pd.isna(row["fitted"]) else dict(from_json(row["fitted"]))
     study, pooled = inputs.study, unit.variant == years.POOLED
     by_year = draw_by_year(_resampled(inputs, unit), supplies, study.spec, _linking(study, unit.variant), pooled)
-    return Outcome({"year_bootstrap_draws": _stored(by_year, years.YEAR_BOOTSTRAP_DRAWS.columns)})
+    return Outcome({"year_bootstrap_draws": packed_years(by_year, years.YEAR_BOOTSTRAP_DRAWS.columns)})
 
 
 def year_estimates(inputs: Inputs, unit: Unit) -> Outcome:
     def of_method(table: str, key: list[str]) -> pd.DataFrame:
         rows = inputs.tables[table]
-        rows = unpacked(rows[rows["method"] == unit.variant], "other_terms").set_index(key)
-        return rows.drop(columns=["industry", "method", "converged", "reason"], errors="ignore").astype(float)
+        rows = unpacked(rows[rows["method"] == unit.variant] if "method" in rows else rows, "other_terms")
+        return rows.set_index(key).drop(columns=["industry", "method", "converged", "reason"], errors="ignore")
 
-    found = of_method("year_parameters", ["year"]), of_method("year_bootstrap_draws", ["draw", "year"])
+    by_year, draws = _JOINT_TABLES if unit.variant == years.JOINT else _CELL_TABLES
+    found = of_method(str(by_year.name), ["year"]), of_method(str(draws.name), ["draw", "year"])
     tidy = {"year_estimates": tidy_years, "decompositions": tidy_decomposition, "trends": tidy_trends}
-    return Outcome({table: summarize(*found) for table, summarize in tidy.items()})
+    return Outcome({table: summarize(*(each.astype(float) for each in found)) for table, summarize in tidy.items()})
 
 
 def _industry(inputs: Inputs) -> Industry:
-    """The years whose steps 1 to 3 stand. It is built once for all the units of a task."""
-    if Industry not in inputs.memory:
-        rows, spec = panel_rows(inputs.tables["prepared_panel"]), inputs.study.spec
-        if len(index := inputs.tables.get("price_index", pd.DataFrame())):
-            rows = rows.merge(index.drop(columns="industry"), how="left", on=["firm", "year"])
+    """The years whose steps 1 to 3 stand."""
+
+    def built() -> Industry:
+        rows, spec = industry_rows(inputs), inputs.study.spec
         estimated = inputs.tables["production_estimates"]["year"].tolist()
-        samples = {year: select_rows(rows, year, spec).sample(spec) for year in estimated}
-        inputs.memory[Industry] = Industry.of(rows, samples, spec)
-    return inputs.memory[Industry]
+        return Industry.of(rows, {year: select_rows(rows, year, spec).sample(spec) for year in estimated}, spec)
+
+    return inputs.once(Industry, built)
 
 
 def _resampled(inputs: Inputs, unit: Unit) -> Industry:
@@ -87,69 +89,66 @@ def _cell(inputs: Inputs, year: int) -> StoredCell:
     return StoredCell(replace(inputs, cell=Unit(inputs.cell.industry, year), tables=tables))
 
 
-def _stored(by_year: pd.DataFrame, own: Mapping[str, Any]) -> pd.DataFrame:
-    others = [name for name in by_year if name not in own]
-    return by_year.drop(columns=others).assign(other_terms=packed(by_year, others)).reset_index()
-
-
 def _linking(study: Study, method: str) -> Linking:
     assert study.trends
     return replace(study.trends, scale=DEFAULT_LINKING.scale) if method == years.POOLED else study.trends
 
 
 def _methods(study: Study) -> dict[str, dict[str, Any]]:
-    return {method: asdict(_linking(study, method)) for method in years.METHODS} if study.trends else {}
+    return {method: asdict(_linking(study, method)) for method in years.CELL_METHODS}
 
 
-LINKED_FIRMS = Stage(
+def _of_other_estimator(study: Study, method: str) -> tuple[Stage, ...]:
+    return (LINKED_FIRMS, YEAR_BOOTSTRAP_DRAWS) if method == years.JOINT else (JOINT_FIRMS, JOINT_BOOTSTRAP_DRAWS)
+
+
+def _stage(**own: Any) -> Stage:
+    return Stage(group="years", switch="trends", spans_years=True, **own)
+
+
+LINKED_FIRMS = _stage(
     tables=(years.LINKED_FIRMS, years.YEAR_PARAMETERS, years.YEAR_LINKS),
-    group="years",
     compute=linked_firms,
     needs=(PRODUCTION_ESTIMATES,),
     # The earlier steps are used for their reasons, when a year is left out.
     uses=(PRICE_INDEX, CLEANED_PANEL, DEMAND_SHOCKS, CONTROL_FUNCTION),
     reads=(*_INDUSTRY_TABLES, panel.PRICE_INDEX, *SUPPLY_TABLES[1:]),
     settings=lambda study: study.spec.settings_of("demand"),
+    fewest_cells=2,
     variant_column="method",
     variants=_methods,
-    spans_years=True,
     parallel=True,
 )
 
-YEAR_BOOTSTRAP_FITTED = Stage(
+YEAR_BOOTSTRAP_FITTED = _stage(
     tables=(years.YEAR_BOOTSTRAP_FITTED,),
-    group="years",
     compute=supplies_of_draw,
     needs=(PRODUCTION_ESTIMATES,),
     reads=_INDUSTRY_TABLES,
     settings=lambda study: {"seed": study.seed},
-    variants=lambda study: {"": {}} if study.trends else {},
+    fewest_cells=2,
     by_draw=True,
-    spans_years=True,
     parallel=True,
 )
 
-YEAR_BOOTSTRAP_DRAWS = Stage(
+YEAR_BOOTSTRAP_DRAWS = _stage(
     tables=(years.YEAR_BOOTSTRAP_DRAWS,),
-    group="years",
     compute=parameters_of_draw,
     needs=(YEAR_BOOTSTRAP_FITTED, LINKED_FIRMS),
     reads=(*_INDUSTRY_TABLES, panel.PRICE_INDEX, years.YEAR_BOOTSTRAP_FITTED),
     variant_column="method",
     variants=_methods,
     by_draw=True,
-    spans_years=True,
     parallel=True,
 )
 
-YEAR_ESTIMATES = Stage(
+YEAR_ESTIMATES = _stage(
     tables=(years.YEAR_ESTIMATES, years.DECOMPOSITIONS, years.TRENDS),
-    group="years",
     compute=year_estimates,
-    needs=(LINKED_FIRMS,),
-    uses=(YEAR_BOOTSTRAP_DRAWS,),
-    reads=(years.YEAR_PARAMETERS, years.YEAR_BOOTSTRAP_DRAWS),
+    needs=(LINKED_FIRMS, JOINT_FIRMS),
+    uses=(YEAR_BOOTSTRAP_DRAWS, JOINT_BOOTSTRAP_DRAWS),
+    ignores=_of_other_estimator,
+    reads=(*_CELL_TABLES, *_JOINT_TABLES),
     variant_column="method",
-    variants=_methods,
-    spans_years=True,
+    variants=lambda study: {years.JOINT: {}, **_methods(study)},
 )

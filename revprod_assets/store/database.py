@@ -60,12 +60,19 @@ class Session:
     def table_names(self) -> set[str]:
         return set(self.query("SELECT table_name FROM duckdb_tables() WHERE database_name = 'store'")["table_name"])
 
-    def create(self, table: Table) -> None:
+    def stand_in_for(self, tables: Iterable[Table]) -> None:
+        """Until the session ends, tables that came after the store was written read as empty ones."""
+        present = self.table_names()
+        for table in tables:
+            if table.name not in present:
+                self.create(table, "TEMPORARY")
+
+    def create(self, table: Table, kind: str = "") -> None:
         columns = (
             f'"{name}" {sql_type(column)}{"" if column.nullable else " NOT NULL"}'
             for name, column in table.columns.items()
         )
-        self._connection.execute(f"CREATE TABLE {table.name} ({', '.join(columns)})")
+        self._connection.execute(f"CREATE {kind} TABLE {table.name} ({', '.join(columns)})")
 
     def _with_rows(self, sql: str, rows: pd.DataFrame) -> None:
         self._connection.register("given", pyarrow.Table.from_pandas(rows, preserve_index=False))

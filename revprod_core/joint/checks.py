@@ -11,6 +11,7 @@ from revprod_core.joint.curvature import Curvature
 from revprod_core.joint.model import JointModel
 from revprod_core.years.notes import clipping_notes, growth_notes
 
+NEGATIVE_BETA = "β is negative, so markups fall with size. Welfare uses β = 0, since CoPaTh needs β ≥ 0."
 FEW_PAIRS = 500
 _MOSTLY_NOISE = 0.5
 # In percent of revenue.
@@ -78,7 +79,7 @@ def joint_notes(model: JointModel) -> list[str]:
     if empty := [str(year) for year in model.sample.histories.years if year not in model.firms]:
         notes.append(f"No row of {', '.join(empty)} is in the sample. The column `reason` of the firms says why.")
     if model.steps.curvature.beta < 0 and not model.steps.curvature.at_bound:
-        notes.append("β is negative, so markups fall with size. Welfare uses β = 0, since CoPaTh needs β ≥ 0.")
+        notes.append(NEGATIVE_BETA)
     by_reason: dict[str, list[str]] = {}
     for year, welfare in model.welfare.items():
         if isinstance(welfare, str):

@@ -15,6 +15,7 @@ from revprod_core.spec import Spec
 # A year with fewer rows is trimmed at the quantiles of all years together.
 _THIN_YEAR = 20
 MIN_TRIPLES = 30
+FEWEST_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from revprod_assets.stages.graph import STAGES
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "revprod_assets"]
 # These record when and by which run, so they differ between two runs that agree on every result.
-RECORDS = {"runs", "input_files", "estimate_history", "panel_account"}
+RECORDS = {"runs", "input_files", "estimate_history", "joint_estimate_history", "panel_account"}
 STAMPS = ["run_id", "computed_at", "input_hash", "cause"]
 
 
@@ -51,7 +51,7 @@ class Folder:
         if config is not None:
             self.settings = config
             # Work across years has draws of its own, which only the tests that name it wait for.
-            config = config if "trends" in config else f"trends = false\n{config}"
+            config = "".join(f"{key} = false\n" for key in ("trends", "joint") if key not in config) + config
             self.config.write_text(f'out = "results"\njobs = 1\n{config}\n[panel]\npath = "panel.csv"\n')
 
     def copy(self, path):

@@ -35,6 +35,13 @@ PRICE_INDEX = table(
     {"price_index": number("The index that goes with revenue as it is in `prepared_panel`.", POSITIVE)},
 )
 
+WAGE_SHARES = table(
+    "wage_shares",
+    "One row per firm and year that has a wage bill.",
+    {**INDUSTRY, "year": whole("The year."), **FIRM},
+    {"wage_share": number("Nominal wages over nominal revenue.", finite=False)},
+)
+
 PANEL_ACCOUNT = table(
     "panel_account",
     "One row per line of the account of the latest reading: rows read, rows lost to each cause, then notes.",

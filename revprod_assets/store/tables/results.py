@@ -24,13 +24,30 @@ SPREAD = {
     "ci_low": "Lower end of the 95% interval",
     "ci_high": "Upper end of the 95% interval",
 }
-_SCENARIO = {"scenario": text("The scenario: `marginal_cost_pricing`, or a name from the config.")}
+SCENARIO = {"scenario": text("The scenario: `marginal_cost_pricing`, or a name from the config.")}
 _TERM = {"term": text("The parameter, as in `fit.params`.")}
 ESTIMATE = {
     "estimate": number("The estimate; null if the cell has none.", nullable=True),
     **{name: number(f"{meaning}; null without draws.", nullable=True) for name, meaning in SPREAD.items()},
     "draws": whole("The draws that gave it a value."),
 }
+SCENARIO_RESULTS = {
+    **terms(SCENARIO_TERMS),
+    **{
+        f"{term}_{name}": number(f"{meaning} of `{term}`.", nullable=True)
+        for term in SCENARIO_TERMS
+        if term not in COUNTS
+        for name, meaning in SPREAD.items()
+    },
+    "draws": whole("The draws in which the scenario has an equilibrium."),
+    "failed_draws": whole("The draws in which it has none, or that failed earlier."),
+}
+CHECK = {
+    "value": number("What it measured.", nullable=True, finite=False),
+    "passed": flag("False is a warning."),
+    "message": text("What it means, and what to try."),
+}
+STATUS = {"status": text("estimated, skipped or failed.", pa.Check.isin(["estimated", "skipped", "failed"]))}
 
 BOOTSTRAP_FITTED = table(
     "bootstrap_fitted",
@@ -56,25 +73,15 @@ BOOTSTRAP_DEMAND_FITTED = table(
 WELFARE_DRAWS = table(
     "welfare_draws",
     "One row per scenario and draw of a cell.",
-    {**CELL, **_SCENARIO, **DRAW},
+    {**CELL, **SCENARIO, **DRAW},
     {**terms(SCENARIO_TERMS), **REASON},
 )
 
 WELFARE_TABLES = table(
     "welfare_tables",
     "One row per scenario of a cell: what it does to consumers, firms and the state.",
-    {**CELL, **_SCENARIO},
-    {
-        **terms(SCENARIO_TERMS),
-        **{
-            f"{term}_{name}": number(f"{meaning} of `{term}`.", nullable=True)
-            for term in SCENARIO_TERMS
-            if term not in COUNTS
-            for name, meaning in SPREAD.items()
-        },
-        "draws": whole("The draws in which the scenario has an equilibrium."),
-        "failed_draws": whole("The draws in which it has none, or that failed earlier."),
-    },
+    {**CELL, **SCENARIO},
+    SCENARIO_RESULTS,
 )
 
 ESTIMATES = table("estimates", "One row per parameter of a cell, with its standard error.", {**CELL, **_TERM}, ESTIMATE)
@@ -91,11 +98,7 @@ DIAGNOSTICS = table(
     "diagnostics",
     "One row per check of a cell: whether to believe its estimates.",
     {**CELL, "name": text("The check.")},
-    {
-        "value": number("What it measured.", nullable=True, finite=False),
-        "passed": flag("False is a warning."),
-        "message": text("What it means, and what to try."),
-    },
+    CHECK,
 )
 
 HYPOTHESIS_TESTS = table(
@@ -122,7 +125,7 @@ CELLS = table(
     "One row per industry and year that a run has finished: how it ended.",
     CELL,
     {
-        "status": text("estimated, skipped or failed.", pa.Check.isin(["estimated", "skipped", "failed"])),
+        **STATUS,
         "reason": text("Why it was skipped or failed, or why its demand and welfare are missing.", nullable=True),
         "n": whole("Firms in its sample.", nullable=True),
         **STAMP,

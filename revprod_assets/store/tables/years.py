@@ -7,12 +7,22 @@ from revprod_assets.store.tables.results import ESTIMATE
 from revprod_assets.store.tables.steps import OTHER_TERMS, PREDICTED
 from revprod_core.terms import DECOMPOSED, PARTS, YEAR_TERMS
 
-YEARLY, POOLED = METHODS = ("yearly", "pooled")
+# These link the cells of the paper's estimator.
+YEARLY, POOLED = CELL_METHODS = ("yearly", "pooled")
+JOINT = "joint"
+METHODS = (JOINT, *CELL_METHODS)
 
 _KEY = {
     **INDUSTRY,
     "method": text(
         "`yearly`: a production function for each year, on one scale. `pooled`: one for all years.",
+        pa.Check.isin(CELL_METHODS),
+    ),
+}
+_ANY_METHOD = {
+    **INDUSTRY,
+    "method": text(
+        "`joint`: the joint estimator. `yearly` and `pooled`: the paper's, as in `year_parameters`.",
         pa.Check.isin(METHODS),
     ),
 }
@@ -72,7 +82,7 @@ YEAR_BOOTSTRAP_DRAWS = table(
 YEAR_ESTIMATES = table(
     "year_estimates",
     "One row per method, year and parameter or aggregate of an industry, with its interval.",
-    {**_KEY, **_YEAR, "term": text("The parameter or aggregate, as in `year_parameters`.")},
+    {**_ANY_METHOD, **_YEAR, "term": text("The parameter or aggregate, as in `year_parameters` or `joint_years`.")},
     ESTIMATE,
 )
 
@@ -80,7 +90,7 @@ DECOMPOSITIONS = table(
     "decompositions",
     "One row per method, year, aggregate and part of its change, with its interval.",
     {
-        **_KEY,
+        **_ANY_METHOD,
         **_YEAR,
         "aggregate": text(f"{', '.join(DECOMPOSED)}.", pa.Check.isin(DECOMPOSED)),
         "part": text(
@@ -93,6 +103,6 @@ DECOMPOSITIONS = table(
 TRENDS = table(
     "trends",
     "One row per method and aggregate of an industry: its change in a year, from a least-squares line.",
-    {**_KEY, "term": text("The aggregate, as in `year_parameters`.")},
+    {**_ANY_METHOD, "term": text("The aggregate, as in `year_parameters`.")},
     ESTIMATE,
 )

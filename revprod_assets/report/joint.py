@@ -1,0 +1,88 @@
+"""The report's tables and charts of the joint estimator. Each has the paper's estimator beside it."""
+
+from collections.abc import Iterator
+
+from revprod_assets.report import charts, grids, labels
+from revprod_assets.report.grid import Entry, Grid, Line, Scope, errors_note, estimate, interval
+from revprod_assets.report.marks import Chart
+from revprod_assets.report.results import Cell, Results, Row
+from revprod_core.terms import JOINT_TERMS, meaning
+
+_HEADLINE = ("n", "theta_m", "theta_k", "theta_l", "mean_markup", "overall")
+_MAIN = ("n", "theta_m", "theta_k", "theta_l", "rho", "beta", "mean_markup", "overall")
+_COUNTED = "n counts pairs of consecutive years for the joint estimator, and firms for the paper's."
+_WELFARE = "The overall gain is that from marginal-cost pricing, in percent of revenue."
+
+
+def findings(results: Results) -> Grid | None:
+    """Both estimators in each industry's last year."""
+    return _side_by_side(results, list(results.industries), "The last year of each industry", _HEADLINE)
+
+
+def of_study(results: Results) -> dict[str, Grid]:
+    """The tables for an export."""
+    if not results.joint:
+        return {}
+    scope = Scope(results, list(results.joint.values()), ("industry", "year"))
+    both = _side_by_side(results, list(results.industries), "The joint estimator and the paper's", _MAIN)
+    found = {"joint": both, "joint_parameters": parameters(scope), "joint_scenarios": _scenarios(scope)}
+    return {name: grid for name, grid in found.items() if grid}
+
+
+def of_industry(results: Results, industry: str) -> list[Grid]:
+    scope = Scope(results, [results.joint[industry]])
+    # Otherwise the change is shown with the cell of that year.
+    alone = not any(cell.year == results.joint[industry].year for cell in results.industries[industry])
+    found = [parameters(scope), _scenarios(scope), grids.decomposition(scope) if alone else None]
+    return [grid for grid in found if grid]
+
+
+def parameters(scope: Scope) -> Grid | None:
+    """A line for each term, with the paper's estimate of the same year."""
+    results, lines, shown = scope.results, [], []
+    for cell in scope.cells:
+        own, papers = results.joint_estimates(cell.industry), results.estimates(cell)
+        for term in dict.fromkeys([*JOINT_TERMS, *own]):
+            beside = estimate(papers[term]) if term in papers else Entry("" if papers else labels.MISSING)
+            ends = interval(own[term]) if term != "n" else Entry("")
+            lines.append(Line(cell, [labels.name(term)], [estimate(own[term]), ends, beside], joint=True))
+            shown.append(own[term])
+    years = ", ".join(sorted({str(cell.year) for cell in scope.cells}))
+    kinds = dict.fromkeys(row["term"].partition("[")[0] for row in shown if row["term"] not in JOINT_TERMS)
+    notes = [
+        f"The mean markup, welfare and the paper's estimates are for the last year ({years}). {_COUNTED} "
+        f"Welfare is under marginal-cost pricing. {errors_note(shown)}",
+        *(f"{kind}: {meaning(kind)}" for kind in kinds),
+    ]
+    heads = ["Parameter", labels.JOINT, "95% interval", labels.PAPERS]
+    return scope.grid("Joint estimates", heads, lines, notes)
+
+
+def firm_charts(results: Results, industry: str) -> dict[str, Chart]:
+    firms, year = results.joint_firms[results.joint_firms["industry"] == industry], results.joint[industry].year
+    markups = charts.distribution(f"Smoothed markups in {year}", firms["markup_smoothed"], "Price over marginal cost")
+    found = {"joint_markups": markups, "joint_tfp": charts.distribution(f"TFP in {year}", firms["tfp"], "Log TFP")}
+    return {name: chart for name, chart in found.items() if chart}
+
+
+def _scenarios(scope: Scope) -> Grid | None:
+    rows = [(cell, row) for cell in scope.cells for row in scope.results.rows("joint_welfare", cell.industry)]
+    return grids.scenarios(scope, rows, "Scenarios, from the joint estimates", joint=True)
+
+
+def _side_by_side(results: Results, industries: list[str], title: str, terms: tuple[str, ...]) -> Grid | None:
+    found = [each for industry in industries for each in _estimators(results, industry)]
+    lines = [
+        Line(cell, [label], [estimate(rows.get(term, {})) for term in terms], joint=label == labels.JOINT)
+        for cell, label, rows in found
+    ]
+    errors = errors_note(rows[term] for *_, rows in found for term in terms if term in rows)
+    scope = Scope(results, [], ("industry", "year"))
+    return scope.grid(title, ["Estimator", *map(labels.head, terms)], lines, [f"{_COUNTED} {_WELFARE} {errors}"])
+
+
+def _estimators(results: Results, industry: str) -> Iterator[tuple[Cell, str, dict[str, Row]]]:
+    if joint := results.joint.get(industry):
+        yield joint, labels.JOINT, results.joint_estimates(industry)
+    if cell := results.latest.get(industry, joint):
+        yield cell, labels.PAPERS, results.estimates(cell)
