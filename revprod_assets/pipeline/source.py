@@ -48,7 +48,7 @@ def input_hash(files: pd.DataFrame) -> str:
 def read_source(study: Study) -> Source:
     """Read the panel and check that it has the cells asked for. Every refusal comes before the store is touched."""
     before = file_states(study.panel.files())
-    panel = read_panel(study.panel, study.spec.columns)
+    panel = read_panel(study.panel, study.spec.columns, wages=study.spec.flexible_labor)
     files = hash_files(study.panel.files())
     if file_states(study.panel.files()) != before:
         raise PanelError("The panel's files changed while they were read. Run again once they are fully written.")

@@ -12,7 +12,7 @@ from revprod_assets.readers.amounts import read_amounts
 from revprod_assets.readers.column import Column, as_text
 from revprod_assets.readers.files import open_table
 from revprod_assets.readers.records import find_files
-from revprod_assets.readers.roles import ROLES, Candidate, candidates
+from revprod_assets.readers.roles import ROLES, WAGE_ROLES, Candidate, candidates
 from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import Request, Table, listing
 from revprod_assets.readers.units import looks_like_logs
@@ -23,6 +23,8 @@ _AMOUNTS = ("revenue", "materials", "capital", "labor", "material_share")
 _WITHOUT = {
     "industry": "without it, all firms are one industry",
     "material_share": "nominal; needed if revenue and materials come deflated by different indices",
+    "wage_bill": "for flexible_labor; in the money of revenue",
+    "wage_share": "nominal; in place of wage_bill, if revenue comes deflated",
 }
 _TOP = """\
 # Drafted by `revprod init`. Settle each line marked CHECK, then: revprod run --config THIS_FILE
@@ -72,8 +74,10 @@ def draft_config(panel: Path, folder: Path) -> str:
     lines += _logs_lines(columns, best, table) + _industry_lines(columns)
     lines += ["# missing = [-999]  # codes that stand for no value", ""]
     lines += [f"# The file has {listing(filter(None, table.names), 60)}.", "[panel.columns]"]
-    doubts = _key_doubts(columns)
+    wages = candidates(table.names, table.descriptions, WAGE_ROLES)
+    doubts = _key_doubts(columns) | _wage_doubts(best, wages)
     lines += [_column_line(role, options[role], doubts.get(role)) for role in ROLES if role != "investment"]
+    lines += [_wage_line(role, wages[role], best) for role in sorted(WAGE_ROLES)]
     investment = best["investment"].name if "investment" in best else "investment"
     return "\n".join([*lines, "", _BOTTOM.format(investment=_string(investment))])
 
@@ -109,6 +113,22 @@ def _column_line(role: str, options: list[Candidate], doubt: str | None) -> str:
     doubts += [] if first.is_clear else [f"a guess from its {'label' if first.strength == 1 else 'name'}"]
     doubts += [f"it could also be {listing(rivals, 4)}"] if rivals and first.strength < 5 else []
     return f"{role} = {_string(first.name)}" + (f"  # CHECK: {'; '.join(doubts)}" if doubts else "")
+
+
+def _wage_line(role: str, options: list[Candidate], best: Mapping[str, Candidate]) -> str:
+    """Only a suggestion: few studies need wages, and a name does not tell whether they are in the money of revenue."""
+    if not options:
+        return _column_line(role, options, None)
+    first, *others = (option.name for option in options)
+    remarks = [_WITHOUT[role], *(f"also the guess for {other}" for other in best if best[other].name == first)]
+    remarks += [f"it could also be {listing(others, 4)}"] if others else []
+    return f"# {role} = {_string(first)}  # {'; '.join(remarks)}"
+
+
+def _wage_doubts(best: Mapping[str, Candidate], wages: Mapping[str, list[Candidate]]) -> dict[str, str]:
+    """For each other role whose column looks like wages."""
+    like = {option.name: role.replace("_", " ") for role, options in wages.items() for option in options}
+    return {role: f"it looks like a {like[found.name]}" for role, found in best.items() if found.name in like}
 
 
 def _key_doubts(columns: Mapping[str, Column]) -> dict[str, str]:

@@ -9,16 +9,17 @@ import pandas as pd
 from revprod_assets.readers import keys
 from revprod_assets.readers.lookup import only_index, read_indices
 from revprod_assets.readers.records import Field, Kind, read_records
-from revprod_assets.readers.settings import Asset, Capital, PanelSettings
+from revprod_assets.readers.settings import Asset, Capital, Columns, PanelSettings
 from revprod_assets.readers.table import Request, listing, quoted
 from revprod_assets.readers.units import to_levels
+from revprod_assets.readers.wages import WAGE_KEYS, add_wage_share, choose_wages, wage_fields
 from revprod_core.errors import PanelError, SpecError
 from revprod_core.panel.capital import AssetType, perpetual_inventory
 from revprod_core.panel.deflators import deflate
 
 _KEYS: dict[str, Kind] = {"firm": "firm", "year": "year", "industry": "industry"}
 _AMOUNTS = ("revenue", "materials", "capital", "labor")
-_OPTIONAL = ("material_share", "quantity", "price_index")
+_OPTIONAL = ("material_share", "wage_share", "quantity", "price_index")
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,20 @@ class LoadedPanel:
     notes: list[str]  # what was noticed, assumed or set missing
 
 
-def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = ()) -> LoadedPanel:
+def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wages: bool = False) -> LoadedPanel:
     """The prepared panel, with the firm characteristics in `extra_columns`. Refuses with `PanelError`.
 
     Rows with missing, zero or negative amounts stay: the sample of each cell accounts for those.
+    The panel has a `wage_share` if a role of wages is mapped. With `wages` it must have one, and a column that is
+    named `wage_bill` or `wage_share` needs no mapping.
     """
-    fields = _fields(settings)
+    of_wages = wage_fields(settings.columns, wages)
+    fields = _fields(settings) | of_wages
     made = {*_KEYS, *_AMOUNTS, *fields, *(["price_index"] if settings.price_index else [])}
     extras = [name for name in dict.fromkeys(extra_columns) if name not in made]
     roles = {key: key.partition(" of ")[0] for key in fields if key not in _KEYS}
-    fields |= {name: Field(name, "characteristic", "the name under [spec]") for name in extras}
+    derived = ["wage_share"] if of_wages else []
+    fields |= {name: Field(name, "characteristic", "the name under [spec]", name in derived) for name in extras}
     records = read_records(Request(settings, settings.limits), fields, unique_by="firm")
 
     frame, notes = records.frame, list(records.notes)
@@ -45,11 +50,14 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = ()) -> Lo
         if settings.industry_digits:
             raise PanelError("`industry_digits` is set, but no industry. Set `industry` under [panel.columns].")
         frame = frame.assign(industry="all")
+    if wages or of_wages:
+        frame, wage_notes = choose_wages(frame, fields, settings)
+        notes += wage_notes
     amounts = {key: (role, fields[key].name) for key, role in roles.items() if key in frame}
     frame, unit_notes = to_levels(frame, amounts, settings)
     notes += unit_notes + _unlinked_years(frame)
     # Indices are matched on the full codes, as the tables may be finer than the cells.
-    for prepare in (_add_price_index, _deflate, _build_capital):
+    for prepare in (add_wage_share, _add_price_index, _deflate, _build_capital):
         frame, step_notes = prepare(frame, settings)
         notes += step_notes
     if settings.industry_digits:
@@ -57,7 +65,7 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = ()) -> Lo
         frame["industry"] = keys.shorten_industries(frame["industry"], settings.industry_digits)
 
     frame = frame[[name for name in dict.fromkeys([*_KEYS, *_AMOUNTS, *_OPTIONAL, *extras]) if name in frame]]
-    return LoadedPanel(frame, records.account, notes)
+    return LoadedPanel(frame, records.account, list(dict.fromkeys(notes)))
 
 
 def _assets(settings: PanelSettings) -> dict[str, Asset]:
@@ -69,12 +77,12 @@ def _fields(settings: PanelSettings) -> dict[str, Field]:
     for role, name in settings.columns:
         if (
             name == ""
+            or role in WAGE_KEYS
             or (role in ("quantity", "price_index") and name is None)
             or (role == "capital" and settings.capital)
         ):
             continue
-        setting = f"`{role}` under [panel.columns] (or --column {role}=NAME)"
-        fields[role] = Field(name or role, _KEYS.get(role, "amount"), setting, name is None)
+        fields[role] = Field(name or role, _KEYS.get(role, "amount"), Columns.setting(role), name is None)
     required = {role: fields[role].name for role in ("firm", "year", *_AMOUNTS) if role in fields}
     for name in required.values():
         if len(shared := [role for role, other in required.items() if other == name]) > 1:

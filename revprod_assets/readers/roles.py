@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 # For each role: words that leave little doubt, then letters and words that only suggest it.
 _VOCABULARY = {
@@ -30,7 +31,17 @@ _VOCABULARY = {
     "material_share": ("", "share mshare matshare sm"),
     "investment": ("inv invest inversion capex capx investissement investitionen", "i"),
 }
-ROLES = tuple(_VOCABULARY)
+# Apart from the others, since one column can be both labor and the wage bill. These also match two words in a row.
+_WAGE_VOCABULARY = {
+    "wage_share": ("wagesshare laborshare labourshare payrollshare", "wshare lshare sw sl"),
+    "wage_bill": (
+        "wages payroll salaries laborcost laborcosts labourcost labourcosts staffcost staffcosts personnelcosts "
+        "laborexpense laborexpenses compensation remuneration remuneraciones salarios sueldos "
+        "salaires massesalariale personalaufwand lohnsumme xlr",
+        "w wb wl wage salary pay",
+    ),
+}
+ROLES, WAGE_ROLES = tuple(_VOCABULARY), tuple(_WAGE_VOCABULARY)
 _LOG = r"(?:ln|log)"
 
 
@@ -48,12 +59,14 @@ class Candidate:
         return bool(re.match(_LOG, self.name, re.IGNORECASE))
 
 
-def candidates(names: Sequence[str], descriptions: Sequence[str | None]) -> dict[str, list[Candidate]]:
+def candidates(
+    names: Sequence[str], descriptions: Sequence[str | None], roles: Sequence[str] = ROLES
+) -> dict[str, list[Candidate]]:
     """For each role its likely columns, best first. A column goes to the role that it fits best."""
-    found: dict[str, list[Candidate]] = {role: [] for role in ROLES}
+    found: dict[str, list[Candidate]] = {role: [] for role in roles}
     for at, name in enumerate(names):
         description = (descriptions[at] if descriptions else None) or ""
-        strengths = {role: _strength(role, name, description) for role in ROLES}
+        strengths = {role: _strength(role, name, description) for role in roles}
         role = max(strengths, key=strengths.__getitem__)
         if name and strengths[role]:
             found[role].append(Candidate(name, strengths[role]))
@@ -67,16 +80,18 @@ def _words(text: str) -> list[str]:
 
 def _strength(role: str, name: str, description: str) -> int:
     own = role.replace("_", "")
-    clear, loose = ({*words.split()} for words in _VOCABULARY[role])
+    clear, loose = ({*words.split()} for words in (_VOCABULARY | _WAGE_VOCABULARY)[role])
     clear.add(own)
-    words = _words(name)
+    words, label = _words(name), _words(description)
     joined = "".join(words)
+    if role in WAGE_ROLES:
+        words, label = ([*each, *map("".join, pairwise(each))] for each in (words, label))
     bare = {joined, re.sub(f"^(?:{_LOG}|real)", "", joined), re.sub("^[rl]", "", joined)}
     tests = (
         joined == own,
         joined in clear,
         bool(bare & (clear | loose)),
         bool(set(words) & (clear | {word for word in loose if len(word) > 1})),
-        bool(set(_words(description)) & clear),
+        bool(set(label) & clear),
     )
     return 5 - tests.index(True) if any(tests) else 0

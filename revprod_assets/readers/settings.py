@@ -7,7 +7,17 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 Amount = Literal[
-    "revenue", "materials", "capital", "labor", "material_share", "quantity", "price_index", "investment", "stock"
+    "revenue",
+    "materials",
+    "capital",
+    "labor",
+    "material_share",
+    "wage_bill",
+    "wage_share",
+    "quantity",
+    "price_index",
+    "investment",
+    "stock",
 ]
 MissingCodes = tuple[float | str, ...]
 
@@ -82,7 +92,7 @@ class Columns(_Settings):
     """The column of each role.
 
     An `industry` or `material_share` left unset is read when the file has a column of that very name.
-    An empty name turns it off.
+    So is a `wage_bill` or `wage_share`, if the spec has `flexible_labor`. An empty name turns it off.
     """
 
     firm: str = Field(default="firm", min_length=1)
@@ -93,8 +103,15 @@ class Columns(_Settings):
     capital: str = Field(default="capital", min_length=1)
     labor: str = Field(default="labor", min_length=1)
     material_share: str | None = None
+    wage_bill: str | None = None
+    wage_share: str | None = None
     quantity: str | None = None
     price_index: str | None = None
+
+    @staticmethod
+    def setting(role: str) -> str:
+        """What names the column of a role, for messages."""
+        return f"`{role}` under [panel.columns] (or --column {role}=NAME)"
 
 
 class LookupSettings(FileSettings):
@@ -159,6 +176,8 @@ class PanelSettings(FileSettings):
             raise ValueError("capital is both a column and built by [panel.capital]; keep one of the two")
         if self.price_index and self.columns.price_index:
             raise ValueError("the price index is both a column and the table [panel.price_index]; keep one of the two")
+        if self.columns.wage_bill and self.columns.wage_share:
+            raise ValueError("wages are given as both `wage_bill` and `wage_share`; keep one of the two")
         assets = self.capital.assets if self.capital else {}
         for name, asset in assets.items():
             if asset.deflator and not self.deflators:

@@ -9,7 +9,8 @@ from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import listing, quoted
 from revprod_core.errors import PanelError
 
-_MONEY = ("revenue", "materials", "capital")
+_MONEY = ("revenue", "materials", "capital", "wage_bill")
+_SIZES = (*_MONEY, "labor", "quantity")  # the amounts that differ between firms by orders of magnitude
 _LARGEST_LOG = 50  # e^50 is beyond any firm's accounts in any currency
 _ENOUGH = 50  # values, to judge a distribution by
 _NINES = [float("9" * digits) for digits in range(3, 13)]
@@ -28,11 +29,13 @@ def to_levels(
         if settings.in_logs(role):
             _refuse_levels(frame, key, name)
             values = np.exp(values)
-        elif key == role and role not in ("material_share", "price_index") and looks_like_logs(values, role):
+        elif role in _SIZES and looks_like_logs(values, role):
             suspects[role] = name
         levels[key] = values * settings.scale.get(role, 1.0)  # type: ignore[call-overload]
     if suspects:
-        finding = f"The values of {listing(suspects.values())} are small and close together, as logs are."
+        finding = (
+            f"The values of {listing(dict.fromkeys(suspects.values()))} are small and close together, as logs are."
+        )
         if settings.logs is None and {"revenue", "materials"} <= set(suspects):
             raise PanelError(
                 f"{finding} Set `logs = true` under [panel] (or pass --logs) if they are logs, "

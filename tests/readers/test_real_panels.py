@@ -82,3 +82,11 @@ def test_the_drafted_config_reads_what_the_written_one_does(name, tmp_path):
     written = settings_of((DATA / f"{name}.toml").read_text())
     drafted = settings_of(draft_config(written.path, tmp_path), tmp_path)
     assert_identical(read_panel(drafted).frame, read_panel(written).frame)
+
+
+def test_chilean_wages_give_their_nominal_share():
+    raw = pd.read_csv(DATA / "chile_costs.csv", dtype={"firm": str}).sort_values(["firm", "year"])
+    columns = {"revenue": "nominal_revenue", "materials": "nominal_materials", "wage_bill": "nominal_wages"}
+    frame = read(DATA / "chile_costs.csv", columns=columns).frame
+    expected = raw["nominal_wages"] / raw["nominal_revenue"].where(raw["nominal_revenue"] > 0)
+    np.testing.assert_allclose(frame["wage_share"], expected, rtol=1e-12)
