@@ -9,6 +9,7 @@ from revprod_assets.readers.records import Field
 from revprod_assets.readers.settings import Columns, PanelSettings
 from revprod_assets.readers.table import quoted
 from revprod_core.errors import PanelError
+from revprod_core.panel.sample import material_share
 
 # Each role's key among the columns read. Its own name stays free for a characteristic that the spec names.
 WAGE_KEYS = {"wage_share": "wage_share of the firm", "wage_bill": "wage_bill of the firm"}
@@ -61,7 +62,7 @@ def add_wage_share(frame: pd.DataFrame, settings: PanelSettings) -> tuple[pd.Dat
     share, active = frame[WAGE_KEYS[role]], frame["revenue"] > 0
     if role == "wage_bill":
         share = share / frame["revenue"].where(active)
-    notes = _odd_level(share, role, settings)
+    notes = _odd_level(share, role, settings) or _above_revenue(frame[active], share[active])
     if role == "wage_bill":
         notes += _other_money(frame, share, settings)
     if lacking := (active & ~(share > 0)).sum():
@@ -95,6 +96,16 @@ def _odd_level(share: pd.Series, role: str, settings: PanelSettings) -> list[str
     else:
         remedy = "Check its units, and its factor under [panel.scale]."
     return [f"The median wage share is {median:.3g}. {remedy}"]
+
+
+def _above_revenue(frame: pd.DataFrame, share: pd.Series) -> list[str]:
+    costs = (share.where(share > 0) + material_share(frame)).groupby(frame["year"]).median()
+    if not costs.max() > 1:
+        return []
+    return [
+        f"Materials and wages are {costs.max():.3g} times revenue at the median in {costs.idxmax()}. Check that "
+        "materials do not include wages, and that nominal wages are not divided by deflated revenue."
+    ]
 
 
 def _other_money(frame: pd.DataFrame, share: pd.Series, settings: PanelSettings) -> list[str]:

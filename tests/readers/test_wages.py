@@ -126,6 +126,7 @@ def test_wages_in_other_units_are_noticed(plants, share, bill, load):
     for columns, values, settings, note in (
         (BILL, bill * 1000, {}, "factor for `wage_bill`"),
         (BILL, bill / 1000, {}, "factor for `wage_bill`"),
+        (BILL, bill * 3.5, {}, "Materials and wages are 1."),
         (BILL, np.log(bill), {}, "'pay' are small and close together"),
         (SHARE, share * 100, {}, "`wage_share = 0.01`"),
         (SHARE, share, {"scale": {"wage_share": 0.01}}, "Check its units"),
