@@ -12,7 +12,7 @@ from revprod_core.estimation.production import Firms
 from revprod_core.estimation.supply import Supply
 from revprod_core.fit import Model, complete_model
 from revprod_core.numerics.arrays import Array
-from revprod_core.prediction import outside_range, predict_firms, within_the_model
+from revprod_core.prediction import predict_firms, within_the_model
 from revprod_core.spec import Spec
 from revprod_core.years.aggregates import Population, aggregates
 from revprod_core.years.industry import Industry
@@ -88,12 +88,12 @@ def link_years(
     firms, outside, prices = {}, {}, {}
     for number, year in industry.years.items():
         bounds = models[number].firms
-        if tfp_range is None:
-            firms[number], outside[number] = predict_firms(year.census, year.sample, supplies[number])
-        else:
-            # Pooled output is smooth already, so it needs no other rule for the firms outside the sample.
-            firms[number] = within_the_model(supplies[number].firms(year.census))
-            outside[number], bounds = outside_range(year.census, year.sample), replace(bounds, tfp=tfp_range)
+        firms[number], outside[number] = predict_firms(year.census, year.sample, supplies[number])
+        if tfp_range is not None:
+            # Pooled output is smooth already, and one function for all years. The demand shock is still step 1's.
+            smooth = within_the_model(supplies[number].firms(year.census))
+            firms[number] = replace(smooth, demand_shock=firms[number].demand_shock)
+            bounds = replace(bounds, tfp=tfp_range)
         index = np.zeros(len(year.census)) if linking.deflated else year.log_index
         prices[number] = Prices.of(year.census.firm, firms[number], bounds, index)
 

@@ -67,7 +67,7 @@ def _parameter_notes(model: YearsModel) -> Iterator[str]:
     if odd := [str(year) for year, each in own.items() if min(getattr(each, name) for name in THETAS) <= 0]:
         yield (
             f"An elasticity is negative in the year's own estimate for {', '.join(odd)}. The pooled function averages "
-            "that in, and TFP there rests on it. Look at the checks of those cells."
+            "that in, and TFP in every year rests on it. Look at the checks of those cells."
         )
     samples = [year.sample for year in model.industry.years.values()]
     for name in samples[0].categories:

@@ -110,6 +110,12 @@ def test_the_median_chilean_plant_has_plausible_pooled_growth(chile, industry):
     assert medians.between(-0.15, 0.15).all(), medians
 
 
+def test_pooling_leaves_the_demand_shocks_of_all_firms_as_they_are(chile):
+    textiles = chile[chile["industry"] == "32"]
+    yearly, pooled = (rp.estimate_years(textiles, pooled=each).firms["demand_shock"] for each in (False, True))
+    pd.testing.assert_series_equal(pooled, yearly, atol=1e-9, rtol=0)
+
+
 def test_pooled_tfp_has_a_mean_of_0_in_each_sample_until_it_is_linked(small):
     def means(**index):
         return rp.estimate_years(small, pooled=True, **index).firms.query("in_sample")["tfp"].groupby("year").mean()
