@@ -22,6 +22,7 @@ from revprod_core import terms
 FOLDER = Path(__file__).parent / "reference"
 _NOTICE = "<!-- Written by `make reference` from the code. Do not edit. -->"
 _TERMS = terms.YEAR_TERMS | terms.SCENARIO_TERMS
+_TERMS |= {name: meaning for name, meaning in terms.JOINT_YEAR_TERMS.items() if name not in _TERMS}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -136,7 +137,7 @@ def api() -> Iterator[str]:
             yield f"### `{name}`\n\n{_prose(kind)}"
             if kind in (rp.Spec, rp.Scenario, rp.Linking):
                 yield "Its fields are in [the config](config.md)."
-            elif kind is rp.Design:
+            elif kind in (rp.Design, rp.CensusDesign):
                 yield table(["Field", "Default"], ([f"`{each.name}`", each.default] for each in fields(kind)))
             elif members := list(_members(kind)):
                 yield table(["Member", "Meaning"], members)
@@ -183,7 +184,7 @@ class _Shown:
 
 def _prose(documented: Any) -> str:
     """The docstring without its examples. Lines laid out in columns stay as they are."""
-    paragraphs = inspect.cleandoc(documented.__doc__).split("\n\n")
+    paragraphs = inspect.cleandoc(documented.__doc__).partition("\n\nExamples\n---")[0].split("\n\n")
     return "\n\n".join(
         f"```\n{each}\n```" if "  " in each else each for each in paragraphs if not each.startswith(">>>")
     )
