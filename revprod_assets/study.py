@@ -28,6 +28,20 @@ USUAL_ROBUSTNESS: dict[str, list[Any]] = {
 }
 
 Whole = Annotated[int, Field(strict=True)]
+# Beyond these a number is a slip of the keyboard, which would fill the memory before any work is done.
+MOST_DRAWS, MOST_JOBS = 100_000, 1024
+
+
+class Disclosure(BaseModel):
+    """What the report and an export of aggregates withhold."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    fewest_firms: Whole = Field(10, ge=1, description="A result that rests on fewer firms is withheld.")
+    dominance_firms: Whole = Field(2, ge=1, description="How many of the largest firms the dominance rule counts.")
+    dominance_share: float = Field(
+        0.85, gt=0, le=1, description="A weighted result is withheld if those firms have more than this part of it."
+    )
 
 
 class Study(BaseModel):
@@ -36,15 +50,24 @@ class Study(BaseModel):
     panel: PanelSettings
     out: Path = Field(description="The folder of the store and the run history.")
     years: tuple[Whole, ...] = Field((), description="The years to compute; all of them if empty.")
-    draws: Whole = Field(100, ge=0, description="Bootstrap draws for each cell and industry; 0 skips the bootstrap.")
+    industries: tuple[str, ...] = Field((), description="The industries to compute; all of them if empty.")
+    draws: Whole = Field(
+        100, ge=0, le=MOST_DRAWS, description="Bootstrap draws for each cell and industry; 0 skips the bootstrap."
+    )
     seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of the bootstrap.")
-    jobs: Whole | None = Field(None, ge=1, description="Processes to use; by default, one a core.")
+    jobs: Whole | None = Field(None, ge=1, le=MOST_JOBS, description="Processes to use; by default, one a core.")
     scheduler: str | None = Field(None, min_length=1, description="The address of a Dask scheduler.")
     joint: bool = Field(True, strict=True, description="Whether to compute the joint estimator beside the paper's.")
     spec: InstanceOf[Spec] = Spec()
     scenarios: dict[Annotated[str, Field(min_length=1)], dict[str, Any]] = {}
     robustness: dict[str, list[Any]] = {}
     trends: InstanceOf[Linking] | None = Linking()
+    disclosure: Disclosure = Disclosure()
+
+    @field_validator("industries", mode="before")
+    @classmethod
+    def _codes_as_text(cls, names: Any) -> Any:
+        return [str(name) if type(name) is int else name for name in names] if isinstance(names, list) else names
 
     @field_validator("spec", mode="before")
     @classmethod
