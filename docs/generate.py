@@ -16,7 +16,7 @@ from revprod_assets.cli.app import app
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.schema import Table, sql_type
 from revprod_assets.store.tables import provenance
-from revprod_assets.study import USUAL_ROBUSTNESS, Study
+from revprod_assets.study import USUAL_ROBUSTNESS, Disclosure, Study
 from revprod_core import terms
 
 FOLDER = Path(__file__).parent / "reference"
@@ -64,6 +64,11 @@ def config() -> Iterator[str]:
     yield "## `[trends]`"
     yield "The fields of `Linking`; see [Years and all firms](../years.md). `trends = false` skips that work."
     yield _settings(rp.Linking)
+    yield "## `[disclosure]`\n\nWhat the report and `--aggregates-only` [withhold](../report.md#confidentiality)."
+    rules = Disclosure.model_fields.items()
+    yield table(
+        ["Key", "Default", "Meaning"], ([f"`{name}`", _default(one.default), one.description] for name, one in rules)
+    )
     yield "## `[robustness]`"
     yield (
         "For any key of `[spec]`, a list of values. Each value becomes a row of the table `robustness` in every cell, "
@@ -98,7 +103,7 @@ def tables() -> Iterator[str]:
         yield f"## The asset `{stage.name}`"
         yield from map(_schema, stage.tables)
     yield "## Provenance"
-    yield from map(_schema, (provenance.LINEAGE, provenance.RUNS, provenance.INPUT_FILES))
+    yield from map(_schema, provenance.PROVENANCE)
 
 
 def _schema(schema: Table) -> str:

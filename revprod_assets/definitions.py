@@ -5,6 +5,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from revprod_assets.assets.diagnostic_checks import diagnostic_checks
 from revprod_assets.assets.report import report
 from revprod_assets.assets.resource import study_resource
 from revprod_assets.assets.sensor import panel_sensor
@@ -25,6 +26,7 @@ def build_definitions(study: Study, run: Run | None = None) -> dg.Definitions:
     everything = dg.AssetSelection.assets(PANEL) | dg.AssetSelection.all()
     return dg.Definitions(
         assets=[panel_asset(study), *map(stage_asset, STAGES), report],
+        asset_checks=diagnostic_checks(),
         jobs=[dg.define_asset_job(JOB, everything, description="Bring every asset up to date with the panel.")],
         sensors=[panel_sensor(study, JOB)],
         resources={

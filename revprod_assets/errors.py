@@ -23,6 +23,10 @@ class WriteError(RevprodError):
     """Results could not be saved. What was saved before is intact."""
 
 
+class WorkerError(RevprodError):
+    """A process that did part of the work is gone. What was finished before is saved."""
+
+
 class UpstreamError(RevprodError):
     """An asset was materialized alone, but what it is made from is missing or outdated."""
 

@@ -29,7 +29,7 @@ USUAL_ROBUSTNESS: dict[str, list[Any]] = {
 
 Whole = Annotated[int, Field(strict=True)]
 # Beyond these a number is a slip of the keyboard, which would fill the memory before any work is done.
-MOST_DRAWS, MOST_JOBS = 100_000, 1024
+MOST_DRAWS, MOST_JOBS = 100_000, 512
 
 
 class Disclosure(BaseModel):
@@ -37,10 +37,15 @@ class Disclosure(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    fewest_firms: Whole = Field(10, ge=1, description="A result that rests on fewer firms is withheld.")
-    dominance_firms: Whole = Field(2, ge=1, description="How many of the largest firms the dominance rule counts.")
+    fewest_firms: Whole = Field(default=10, ge=1, description="A result that rests on fewer firms is withheld.")
+    dominance_firms: Whole = Field(
+        default=2, ge=1, description="How many of the largest firms the dominance rule counts."
+    )
     dominance_share: float = Field(
-        0.85, gt=0, le=1, description="A weighted result is withheld if those firms have more than this part of it."
+        default=0.85,
+        gt=0,
+        le=1,
+        description="A weighted result is withheld if those firms have more than this part of it.",
     )
 
 
@@ -112,6 +117,11 @@ class Study(BaseModel):
                         "Run it as a study of its own, with another `out`."
                     )
         return self
+
+    def asks_for(self, industry: str, year: int | None = None) -> bool:
+        """Whether `industries` and `years` leave a cell in the run, or without a year the work on all of them."""
+        has_year = year is None or not self.years or year in self.years
+        return has_year and (not self.industries or industry in self.industries)
 
     def scenario(self, name: str) -> Scenario:
         return MARGINAL_COST_PRICING if name == FIRST_SCENARIO else Scenario(**self.scenarios[name])

@@ -12,6 +12,7 @@ from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Stage
 from revprod_assets.store.schema import Table, sql_type
 
+_MOST_CELLS = 50
 _PREVIEW_ROWS = 8
 _PREVIEW_CHARACTERS = 80
 
@@ -32,12 +33,15 @@ def run_metadata(run: Run, stage: Stage) -> dict[str, Any]:
     metadata: dict[str, Any] = {
         "cells recomputed": len(recomputed),
         "cells reused": len(stored - recomputed),
+        "cells restored": len({unit.cell for unit in work.restored}),
         "cells failed": len({unit.cell for unit, entry in entries.items() if entry.status == "failed"}),
         "cells skipped": len({unit.cell for unit, entry in entries.items() if entry.status == "skipped"}),
-        "cells removed": len({unit.cell for unit in work.removed} - stored),
+        "cells removed": len({unit.cell for unit in work.displaced} - stored),
         "why recomputed": "; ".join(f"{cause}: {n}" for cause, n in Counter(causes.values()).items()) or "nothing was",
         "input_hash": run.input_hash,
     }
+    if (cells := _changed_cells(run, stage)) is not None:
+        metadata["which cells, and why"] = cells
     if stage.by_draw:
         metadata["draws recomputed"] = len(work.computed)
     with run.store.reading() as session:
@@ -49,13 +53,36 @@ def run_metadata(run: Run, stage: Stage) -> dict[str, Any]:
     return metadata
 
 
-def _preview(rows: pd.DataFrame) -> dg.MetadataValue:
-    """A table value, not Markdown, in which a firm's name could become a link or an image."""
+def _changed_cells(run: Run, stage: Stage) -> dg.MetadataValue | None:
+    work = run.work[stage]
+    found = {
+        unit.cell: (done, cause)
+        for done, units in (("removed", work.displaced), ("restored", work.restored), ("recomputed", work.computed))
+        for unit, cause in units.items()
+    }
+    rows = [
+        {
+            "cell": f"{cell.industry}, {'all years' if cell.year is None else cell.year}",
+            "was": done,
+            "because": "; ".join(run.causes.changes([stage], cell) if run.previous_settings else []) or cause,
+        }
+        for cell, (done, cause) in list(found.items())[:_MOST_CELLS]
+    ]
+    if (more := len(found) - _MOST_CELLS) > 0:
+        rows.append({"cell": f"{more} more", "was": "", "because": "`revprod lineage` has them all"})
+    return _table(rows, list(rows[0])) if rows else None
 
+
+def _preview(rows: pd.DataFrame) -> dg.MetadataValue:
     def shown(value: Any) -> str:
         return (
             "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)[:_PREVIEW_CHARACTERS]
         )
 
-    records = [dg.TableRecord({name: shown(value) for name, value in row.items()}) for row in rows.to_dict("records")]
-    return dg.MetadataValue.table(records, schema=dg.TableSchema([dg.TableColumn(name) for name in rows]))
+    return _table([{name: shown(value) for name, value in row.items()} for row in rows.to_dict("records")], list(rows))
+
+
+def _table(rows: list[dict[Any, str]], columns: list[Any]) -> dg.MetadataValue:
+    """A table value, not Markdown, in which a firm's name could become a link or an image."""
+    schema = dg.TableSchema([dg.TableColumn(name) for name in columns])
+    return dg.MetadataValue.table([dg.TableRecord(dict(row)) for row in rows], schema=schema)

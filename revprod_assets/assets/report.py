@@ -5,13 +5,14 @@ import dagster as dg
 from revprod_assets.interrupts import deferring_interrupts
 from revprod_assets.pipeline.run import Run
 from revprod_assets.report.file import update_report
+from revprod_assets.stages import groups
 from revprod_assets.stages.graph import STAGES
 
 _LAST_STAGES = [stage.name for stage in STAGES if not any(stage in other.ancestors for other in STAGES)]
 
 
 @dg.asset(
-    group_name="summary",
+    group_name=groups.REPORT,
     description="The findings, warnings, tables and plots as one HTML file, with aggregates only.",
     deps=_LAST_STAGES,
     kinds={"html"},

@@ -19,17 +19,22 @@ def study_resource(study: Study) -> dg.ResourceDefinition:
         for setting in fields(study.spec)
     }
     schema = {
-        name: _field(getattr(study, name), Study.model_fields[name].description, int)
-        for name in ("draws", "years", "seed", "joint")
+        name: _field(getattr(study, name), Study.model_fields[name].description, int if name == "years" else str)
+        for name in ("draws", "years", "industries", "seed", "joint")
     }
 
     @dg.resource(config_schema={**schema, "spec": spec}, description="The settings of the run, and its store.")
     def resource(context: dg.InitResourceContext) -> Iterator[Run]:
         chosen = context.resource_config
         table = study.model_dump() | chosen | {"spec": asdict(study.spec) | chosen["spec"]}
-        with open_run(validated_study(table, "the launchpad"), STAGES) as run:
-            if context.log:
-                log = context.log
+        launched, log = validated_study(table, "the launchpad"), context.log
+        with open_run(launched, STAGES, notify=log.warning if log else None) as run:
+            run.launchpad = [name for name in schema if getattr(launched, name) != getattr(study, name)]
+            run.launchpad += [
+                f"spec.{name}" for name in spec if getattr(launched.spec, name) != getattr(study.spec, name)
+            ]
+            if log:
+                log.info(f"The panel is {', '.join(map(str, study.panel.patterns()))}.")
                 run.progress = lambda stage, done, total: (
                     log.info(f"{stage.name}: {done} of {total}") if done in (0, total) or done % 200 == 0 else None
                 )

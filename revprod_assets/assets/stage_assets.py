@@ -1,7 +1,7 @@
 """An asset for each stage, with a blocking check for each of its tables."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
@@ -13,15 +13,10 @@ from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.source import hash_files, input_hash
 from revprod_assets.pipeline.stage import Stage
 from revprod_assets.pipeline.version import code_version
-from revprod_assets.stages.evidence import DIAGNOSTICS
-from revprod_assets.stages.joint import JOINT_ESTIMATES
+from revprod_assets.stages import groups
 from revprod_assets.study import Study
-from revprod_core.inference.diagnostics import CHECKS
-from revprod_core.joint.checks import JOINT_CHECKS
 
 PANEL = "panel"
-# By stage: the table of its diagnostics, and what each means.
-_DIAGNOSTICS = {DIAGNOSTICS: ("diagnostics", CHECKS), JOINT_ESTIMATES: ("joint_diagnostics", JOINT_CHECKS)}
 
 
 def panel_asset(study: Study) -> dg.SourceAsset:
@@ -35,7 +30,7 @@ def panel_asset(study: Study) -> dg.SourceAsset:
         # Dagster calls this decorator a beta, which is nothing that a user can act on.
         warnings.filterwarnings("ignore", ".*observable_source_asset", dg.BetaWarning)
         description = "The user's files, as they are on disk."
-        return dg.observable_source_asset(name=PANEL, group_name="data", description=description)(panel)
+        return dg.observable_source_asset(name=PANEL, group_name=groups.DATA, description=description)(panel)
 
 
 def stage_asset(stage: Stage) -> dg.AssetsDefinition:
@@ -48,16 +43,13 @@ def stage_asset(stage: Stage) -> dg.AssetsDefinition:
         )
         for table in stage.tables
     ]
-    if stage in _DIAGNOSTICS:
-        meanings = _DIAGNOSTICS[stage][1]
-        checks += [dg.AssetCheckSpec(name, asset=stage.name, description=meanings[name]) for name in meanings]
     beside = "".join(f"\n\nBeside it, `{table.name}`. {table.description}" for table in stage.tables[1:])
 
     @dg.asset(
         name=stage.name,
         group_name=stage.group,
         description=f"{stage.tables[0].description}{beside}",
-        deps=[parent.name for parent in stage.nearest_parents] or [PANEL],
+        deps=[parent.name for parent in stage.parents] or [PANEL],
         code_version=code_version(),
         kinds={"duckdb"},
         metadata={"dagster/column_schema": column_schema(stage.tables[0]), "dagster/table_name": stage.name},
@@ -92,25 +84,5 @@ def _result(run: Run, stage: Stage) -> dg.MaterializeResult:
     return dg.MaterializeResult(
         metadata=run_metadata(run, stage),
         data_version=dg.DataVersion(run.data_version(stage)),
-        check_results=results + (_diagnostic_results(run, *_DIAGNOSTICS[stage]) if stage in _DIAGNOSTICS else []),
+        check_results=results,
     )
-
-
-def _diagnostic_results(run: Run, table: str, names: Iterable[str]) -> list[dg.AssetCheckResult]:
-    with run.store.reading() as session:
-        failed = session.query(f"FROM {table} WHERE NOT passed ORDER BY ALL")
-    results = []
-    for name in names:
-        rows = failed[failed["name"] == name]
-        warnings = {
-            f"{row.industry}, {getattr(row, 'year', 'all years')}": row.message for row in rows.head(50).itertuples()
-        }
-        results.append(
-            dg.AssetCheckResult(
-                check_name=name,
-                passed=rows.empty,
-                severity=dg.AssetCheckSeverity.WARN,
-                metadata={"cells flagged": len(rows), "warnings": dg.MetadataValue.json(warnings)},
-            )
-        )
-    return results

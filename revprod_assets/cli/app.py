@@ -26,6 +26,9 @@ Columns = Annotated[list[str] | None, typer.Option(metavar="ROLE=NAME", help="Th
 Logs = Annotated[bool | None, typer.Option("--logs/--no-logs", help="Whether the amounts are in logs.")]
 Digits = Annotated[int | None, typer.Option(metavar="N", help="Cut industry codes to their first N digits.")]
 Years = Annotated[list[int] | None, typer.Option(metavar="Y", help="Compute only this year; can be repeated.")]
+Industries = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Compute only this industry; can be repeated.")
+]
 Draws = Annotated[int | None, typer.Option(metavar="N", help="Bootstrap draws a cell; 0 skips them. [default: 100]")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the bootstrap. [default: 0]")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. [default: one a core]")]
@@ -47,24 +50,37 @@ def run(
     logs: Logs = None,
     industry_digits: Digits = None,
     year: Years = None,
+    industry: Industries = None,
     draws: Draws = None,
     seed: Seed = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only list what would be computed, reused and displaced, and why.")
+    ] = False,
 ) -> None:
     """Estimate every industry and year, recomputing only what has changed.
 
-    Exit status: 0 when some cell or joint estimate stands and none failed, 1 when one failed or there is none,
+    Exit status: 0 when some cell or joint estimate stands and no work failed, 1 when some failed or there is none,
     2 for bad input or config.
     """
     from revprod_assets.cli.flags import recipe_from
-    from revprod_assets.cli.run import run_study
+    from revprod_assets.cli.run import preview_study, run_study
 
     reading = {"columns": column, "logs": logs, "industry_digits": industry_digits}
     recipe = recipe_from(
-        panel, config, out, reading, years=year, draws=draws, seed=seed, jobs=jobs, scheduler=scheduler
+        panel,
+        config,
+        out,
+        reading,
+        years=year,
+        industries=industry,
+        draws=draws,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
     )
-    raise typer.Exit(run_study(recipe))
+    raise typer.Exit((preview_study if dry_run else run_study)(recipe))
 
 
 @app.command()
@@ -105,11 +121,20 @@ def lineage(
     config: Config = None,
     out: Out = None,
 ) -> None:
-    """Say where a cell's results came from, and how revisions have moved them."""
+    """Say where results came from, what changed since the run before, and how revisions have moved them."""
     from revprod_assets.cli.flags import results_folder
     from revprod_assets.cli.lineage import print_lineage
 
     print_lineage(results_folder(config, out), industry, year or [])
+
+
+@app.command()
+def prune(config: Config = None, out: Out = None) -> None:
+    """Delete the work that runs have displaced, and say how much space that frees. Current results stay."""
+    from revprod_assets.cli.flags import results_folder
+    from revprod_assets.cli.prune import prune_store
+
+    prune_store(results_folder(config, out))
 
 
 @app.command()
@@ -167,15 +192,16 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _explain(error: Any) -> int:
     """Print an expected error without its traceback, and return the exit status."""
+    from revprod_assets.cli.console import plain
     from revprod_core.errors import InputError, RevprodError
 
     if isinstance(error, OSError):
         where = f" ({error.filename})" if error.filename else ""
         typer.echo(
-            f"Error: {error.strerror or error}{where}. Check the path, its permissions and free space.", err=True
+            plain(f"Error: {error.strerror or error}{where}. Check the path, its permissions and free space."), err=True
         )
         return 1
     if not isinstance(error, RevprodError):
         raise error
-    typer.echo(f"Error: {error}", err=True)
+    typer.echo(plain(f"Error: {error}"), err=True)
     return 2 if isinstance(error, InputError) else 1

@@ -18,11 +18,13 @@ def console(stderr: bool = False) -> Console:
 
 
 def plain(value: Any) -> str:
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(value))
+    """Without control characters, or those that turn the text after them around."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", str(value))
 
 
 def say(*lines: Any) -> None:
-    console().print(*map(plain, lines), sep="\n", soft_wrap=True)
+    if lines:
+        console().print(*map(plain, lines), sep="\n", soft_wrap=True)
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:

@@ -1,5 +1,6 @@
 """From flags to the settings that they stand for."""
 
+import shlex
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,6 +8,8 @@ from typing import Any
 
 from revprod_assets.config import DEFAULT_OUT, Recipe
 from revprod_assets.errors import ConfigError
+
+_REPEATED = {"years": "year", "industries": "industry"}
 
 
 def recipe_from(
@@ -20,6 +23,22 @@ def recipe_from(
     if panel or config:
         return Recipe(str(config.absolute()) if config else None, overrides)
     return Recipe.saved_in(out or Path(DEFAULT_OUT)).overridden(overrides)
+
+
+def as_flags(overrides: dict[str, Any]) -> str:
+    """The overrides of a recipe as they would be typed, but for the folder of results."""
+    reading, words = dict(overrides.get("panel", {})), []
+    words += [reading.pop("path")] if "path" in reading else []
+    words += [word for pair in reading.pop("columns", {}).items() for word in ("--column", "=".join(pair))]
+    for name, value in (
+        reading | {name: overrides[name] for name in overrides if name not in ("panel", "out")}
+    ).items():
+        flag = _REPEATED.get(name, name.replace("_", "-"))
+        if isinstance(value, bool):
+            words.append(f"--{'' if value else 'no-'}{flag}")
+        else:
+            words += [word for each in (value if isinstance(value, list) else [value]) for word in (f"--{flag}", each)]
+    return shlex.join(map(str, words))
 
 
 def results_folder(config: Path | None, out: Path | None) -> Path:
@@ -42,7 +61,7 @@ def typed_pairs(flags: Iterable[str], flag: str, example: str) -> dict[str, Any]
     def parsed(text: str) -> Any:
         try:
             return tomllib.loads(f"value = {'0' + text if text.startswith('.') else text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (tomllib.TOMLDecodeError, RecursionError):
             return text
 
     return {name: parsed(text) for name, text in pairs(flags, flag, example).items()}

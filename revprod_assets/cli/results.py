@@ -1,17 +1,14 @@
 """What a run prints: what it did, the account of each sample, the estimates and the warnings."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from revprod_assets.cli.console import say, show_table
+from revprod_assets.cli.work import describe_work, named
 from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Unit
 from revprod_assets.report.results import year_troubles
-from revprod_assets.stages.graph import CELLS
-from revprod_assets.stages.joint import JOINT_ESTIMATES
-from revprod_assets.stages.years import YEAR_ESTIMATES
 from revprod_assets.store.tables import joint, panel, results, years
 from revprod_assets.study import FIRST_SCENARIO
 from revprod_core.joint.tables import each_once
@@ -24,7 +21,6 @@ _JOINT_DEMAND = ["beta", "rho_demand", "share_noise", "cv", "profit_change", "ov
 _JOINT_TABLES = (joint.JOINT_INDUSTRIES, joint.JOINT_ESTIMATES, joint.JOINT_WELFARE, joint.JOINT_DIAGNOSTICS)
 _SCENARIO_TROUBLES = ["failed_draws", "n_unmatched_ids", "n_shocks_clipped", "n_outside_data"]
 _TRENDS = ["markup_by_sales", "markup_by_cost", "markup_p50", "tfp_by_sales"]
-_MOST_CELLS_NAMED = 12
 
 
 def print_results(run: Run) -> int:
@@ -32,11 +28,11 @@ def print_results(run: Run) -> int:
     shown = (results.CELLS, results.ESTIMATES, results.WELFARE_TABLES, results.DIAGNOSTICS, panel.SAMPLE_ACCOUNT)
     with run.store.reading() as session:
         cells, estimates, welfare, checks, accounts = (
-            rows[rows["year"].isin(run.study.years)] if run.study.years else rows for rows in map(session.read, shown)
+            _asked_for(session.read(table), run.study.industries, run.study.years) for table in shown
         )
         reading = session.read(panel.PANEL_ACCOUNT).dropna()
-        trends, across_years = session.read(years.TRENDS), year_troubles(session)
-        ended, *of_joint = map(session.read, _JOINT_TABLES)
+        of_industries = [year_troubles(session), *map(session.read, (years.TRENDS, *_JOINT_TABLES))]
+    across_years, trends, ended, *of_joint = (_asked_for(rows, run.study.industries) for rows in of_industries)
 
     show_table("The panel", ["", "rows"], ((item, f"{rows:,.0f}") for item, rows in reading[["item", "rows"]].values))
     _print_joint(ended, *of_joint)
@@ -52,7 +48,7 @@ def print_results(run: Run) -> int:
 
     say("")
     for message, industries in across_years.groupby("message", sort=False)["industry"]:
-        say(f"Warning {_named([Unit(industry, None) for industry in industries])}: {message}")
+        say(f"Warning {named([Unit(industry, None) for industry in industries])}: {message}")
     for row in checks[~checks["passed"].astype(bool)].itertuples():
         say(f"Warning ({row.industry}, {row.year}): {row.message}")
     for row in cells.dropna(subset="reason").itertuples():
@@ -63,7 +59,18 @@ def print_results(run: Run) -> int:
         say(f"Joint estimates of industries: {_tally(ended)}.")
     say(f"Cells: {_tally(cells) or 'none, as the panel has too few years'}. Results are in {run.store.path}.")
     statuses = {*cells["status"], *ended["status"]}
+    statuses |= {
+        entry.status
+        for stage in run.stages
+        for unit, entry in run.ledger.entries(stage)
+        if stage.spans_years and run.study.asks_for(unit.industry)
+    }
     return 0 if "estimated" in statuses and "failed" not in statuses else 1
+
+
+def _asked_for(rows: pd.DataFrame, industries: Sequence[str], years: Sequence[int] = ()) -> pd.DataFrame:
+    rows = rows[rows["industry"].isin(industries)] if industries else rows
+    return rows[rows["year"].isin(years)] if years else rows
 
 
 def _print_joint(ended: pd.DataFrame, estimates: pd.DataFrame, welfare: pd.DataFrame, checks: pd.DataFrame) -> None:
@@ -115,46 +122,6 @@ def number(value: float, decimals: int = 3) -> str:
 
 def bracketed(error: float) -> str:
     return "" if pd.isna(error) else f"({number(error)})"
-
-
-def describe_work(run: Run) -> Iterator[str]:
-    """Cells that were recomputed in the same assets and for the same reason share a line."""
-    touched: dict[Unit, dict[str, int]] = defaultdict(lambda: defaultdict(int))
-    causes: dict[Unit, dict[str, None]] = defaultdict(dict)
-    for stage, work in run.work.items():
-        for unit, cause in work.computed.items() if not stage.cut else ():
-            touched[unit.cell][stage.name] += 1
-            causes[unit.cell][cause] = None
-    alike: dict[tuple[str, str], list[Unit]] = defaultdict(list)
-    for cell, counts in touched.items():
-        assets = ", ".join(name if count == 1 else f"{name} ({count})" for name, count in counts.items())
-        alike["; ".join(causes[cell]), assets].append(cell)
-    for (cause, assets), cells in alike.items():
-        yield f"Recomputed {_named(cells)}, because: {cause}. Assets: {assets}."
-
-    gone: dict[str, list[Unit]] = defaultdict(list)
-    removed = {
-        unit.cell: cause
-        for stage in (CELLS, YEAR_ESTIMATES, JOINT_ESTIMATES)
-        for unit, cause in run.work[stage].removed.items()
-    }
-    for cell, cause in removed.items():
-        if cell not in touched:
-            gone[cause].append(cell)
-    for cause, cells in gone.items():
-        yield f"Removed the outdated results of {_named(cells)}, because: {cause}."
-    if run.study.years:
-        asked = ", ".join(map(str, run.study.years))
-        yield f"Only {asked} was asked for. Other years, and trends, need a run of all years."
-    reused = sum(cell not in touched for cell, _ in run.ledger.entries(CELLS))
-    if reused or not touched:
-        yield f"{'Reused' if touched else 'Nothing was recomputed: reused'} {reused} stored cell{'s' * (reused != 1)}."
-
-
-def _named(cells: list[Unit]) -> str:
-    names = [f"({cell.industry}, {'all years' if cell.year is None else cell.year})" for cell in cells]
-    more = len(names) - _MOST_CELLS_NAMED
-    return " ".join(names[:_MOST_CELLS_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _print_accounts(accounts: pd.DataFrame) -> None:

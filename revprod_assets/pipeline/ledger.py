@@ -1,7 +1,7 @@
 """What the store holds, in memory: an entry for each unit of each stage."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -23,22 +23,33 @@ class Entry(NamedTuple):
 class Ledger:
     """Entries by stage, industry, year and draw, so that a unit's parents are found without a search."""
 
-    def __init__(self, lineage: pd.DataFrame) -> None:
+    def __init__(self, lineage: pd.DataFrame, displaced: pd.DataFrame) -> None:
         self._entries: dict[tuple[str, str], dict[int | None, dict[int | None, dict[Unit, Entry]]]] = defaultdict(
             lambda: defaultdict(lambda: defaultdict(dict))
         )
-        columns = lineage[["asset", *Unit._fields, *Entry._fields]].astype({"year": "Int64", "draw": "Int64"})
-        for asset, *row in columns.astype(object).where(columns.notna(), None).itertuples(index=False):
-            self.put(asset, Unit(*row[:4]), Entry(*row[4:]))
+        self._displaced: dict[str, dict[Unit, dict[str, Entry]]] = defaultdict(dict)
+        for asset, unit, entry in _records(lineage):
+            self.put(asset, unit, entry)
+        for asset, unit, entry in _records(displaced):
+            self._displaced[asset].setdefault(unit, {})[entry.fingerprint] = entry
 
     def put(self, stage: str, unit: Unit, entry: Entry) -> None:
         self._entries[stage, unit.industry][unit.year][unit.draw][unit] = entry
+        self._displaced[stage].get(unit, {}).pop(entry.fingerprint, None)
 
     def get(self, stage: Stage, unit: Unit) -> Entry | None:
         return self._entries[stage.name, unit.industry].get(unit.year, {}).get(unit.draw, {}).get(unit)
 
     def remove(self, stage: Stage, unit: Unit) -> None:
         del self._entries[stage.name, unit.industry][unit.year][unit.draw][unit]
+
+    def displace(self, stage: Stage, unit: Unit) -> None:
+        entry = self._entries[stage.name, unit.industry][unit.year][unit.draw].pop(unit)
+        self._displaced[stage.name].setdefault(unit, {})[entry.fingerprint] = entry
+
+    def displaced(self, stage: Stage) -> Mapping[Unit, Mapping[str, Entry]]:
+        """The versions of each unit that have been displaced, by fingerprint."""
+        return self._displaced[stage.name]
 
     def industries(self) -> list[str]:
         return sorted({industry for _, industry in self._entries})
@@ -57,3 +68,10 @@ class Ledger:
                 by_draw = by_year.get(year, {})
                 for number in list(by_draw) if draw is None else [draw]:
                     yield from by_draw.get(number, {}).items()
+
+
+def _records(lineage: pd.DataFrame) -> Iterator[tuple[str, Unit, Entry]]:
+    typed = lineage.astype({"year": "Int64", "draw": "Int64"})
+    columns = [typed[name].to_numpy(object, na_value=None).tolist() for name in (*Unit._fields, *Entry._fields)]
+    units, entries = map(Unit, *columns[: len(Unit._fields)]), map(Entry, *columns[len(Unit._fields) :])
+    return zip(lineage["asset"].tolist(), units, entries, strict=True)

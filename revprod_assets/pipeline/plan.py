@@ -12,9 +12,6 @@ from revprod_assets.pipeline.version import code_version
 from revprod_assets.study import Study
 from revprod_core.panel.sample import cell_years, window
 
-DATA_CHANGED = "its data changed"
-DATA_GONE = "the data no longer has the years that it needs"
-
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
@@ -26,16 +23,9 @@ class Plan:
     def __init__(self, study: Study, ledger: Ledger, panel: Stage) -> None:
         self.study, self.ledger, self._panel = study, ledger, panel
         self.settings = cache(self._settings_by_variant)
-        # Why units were dropped or computed in this run, by stage and unit; and each stage's first reason in a cell.
-        self._causes: dict[tuple[str, Unit], str] = {}
-        self._cell_causes: dict[tuple[str, Unit], str] = {}
 
     def cells(self, industry: str) -> list[Unit]:
         return [Unit(industry, year) for year in cell_years(self.ledger.years(self._panel, industry), self.study.spec)]
-
-    def selected_cells(self) -> list[Unit]:
-        cells = [cell for industry in self.ledger.industries() for cell in self.cells(industry)]
-        return [cell for cell in cells if not self.study.years or cell.year in self.study.years]
 
     def years_read(self, parent: Stage, unit: Unit) -> range | None:
         """The years of a parent that a unit is made from; None for all."""
@@ -52,6 +42,13 @@ class Plan:
         entries = self.ledger.entries(parent, unit.industry, self.years_read(parent, unit), draw)
         return [(other, entry) for other, entry in entries if stage.covers(unit, parent, other)]
 
+    def exists(self, stage: Stage, unit: Unit) -> bool:
+        """Whether the data has the years that the unit needs."""
+        return unit.cell in self._places(stage, unit.industry)
+
+    def is_off(self, stage: Stage) -> bool:
+        return bool(stage.switch and not getattr(self.study, stage.switch))
+
     def expected(self, stage: Stage, unit: Unit) -> Entry | None:
         """The entry that the unit would get if it were computed now; None if it cannot be."""
         settings = self.settings(stage).get(unit.variant)
@@ -67,92 +64,54 @@ class Plan:
 
     def missing(self, stage: Stage) -> list[Unit]:
         """The units that the study asks for, that can be computed, and that the store lacks."""
-        cells = self.selected_cells()
-        if stage.spans_years:
-            # Work that links cells waits for a run that leaves none of them out.
-            cells = [
-                Unit(industry, None)
-                for industry in self.ledger.industries()
-                if self._spans(stage, industry)
-                and not (stage.made_from_cells and set(self.cells(industry)).difference(cells))
-            ]
         draws = range(self.study.draws) if stage.by_draw else [None]
         wanted = (
-            Unit(cell.industry, cell.year, variant, draw)
-            for cell in cells
+            Unit(place.industry, place.year, variant, draw)
+            for industry in self.ledger.industries()
+            for place in self._places(stage, industry)
+            if self._is_asked_for(stage, place)
             for draw in draws
             for variant in self.settings(stage)
         )
         return [unit for unit in wanted if not self.ledger.get(stage, unit) and self.expected(stage, unit)]
 
-    def outdated(self, stage: Stage, industries: Iterable[str]) -> Iterator[tuple[Unit, str]]:
-        """The stored units that no longer follow from their parents and the study, each with why."""
+    def restorable(self, stage: Stage) -> dict[Unit, Entry]:
+        """The displaced units that follow from the data and the study again, whether or not the run asks for them."""
+        found = {}
+        for unit, versions in self.ledger.displaced(stage).items():
+            wanted = None if self.ledger.get(stage, unit) else self.expected(stage, unit)
+            if wanted and wanted.fingerprint in versions and self.exists(stage, unit):
+                found[unit] = versions[wanted.fingerprint]
+        return found
+
+    def outdated(self, stage: Stage, industries: Iterable[str]) -> Iterator[tuple[Unit, Entry]]:
+        """The stored units that no longer follow from their parents and the study."""
         for industry in industries:
-            if stage.cut:
-                yield from self._read_otherwise(stage, industry)
-                continue
-            cells, spans = set(self.cells(industry)), self._spans(stage, industry)
+            places = set(self._places(stage, industry))
             for unit, stored in list(self.ledger.entries(stage, industry)):
-                exists = unit.cell in cells or (unit.year is None and spans)
-                now = self.expected(stage, unit) if exists else None
-                if not now or now.fingerprint != stored.fingerprint:
-                    yield unit, self._why(stage, unit, stored) if exists else DATA_GONE
+                if stage.cut:
+                    current = stored.settings == self.settings(stage)[""]
+                else:
+                    current = unit.cell in places and stored.same_as(self.expected(stage, unit))
+                if not current:
+                    yield unit, stored
 
-    def drop_outdated(self, stages: Iterable[Stage], industries: Iterable[str]) -> dict[Stage, list[Unit]]:
-        """Take the outdated units out of the ledger, parents first, and return them."""
-        dropped: dict[Stage, list[Unit]] = {}
-        for stage in stages:
-            for unit, cause in self.outdated(stage, industries):
-                self.ledger.remove(stage, unit)
-                self.note_cause(stage, unit, cause)
-                dropped.setdefault(stage, []).append(unit)
-        return dropped
+    def _places(self, stage: Stage, industry: str) -> list[Unit]:
+        """The industry's cells; or for a stage across years, the industry itself if it has the years."""
+        cells = self.cells(industry)
+        if not stage.spans_years:
+            return cells
+        has_years = self.ledger.years(self._panel, industry) and len(cells) >= stage.fewest_cells
+        return [Unit(industry, None)] if has_years else []
 
-    def cause(self, stage: Stage, unit: Unit) -> str:
-        """Why a unit is computed in this run."""
-        known = self._causes.get((stage.name, unit)) or self._inherited(stage, unit)
-        if known:
-            return known
-        if unit.variant:
-            return f"new {stage.variant_column}"
-        if stage.by_draw:
-            return "more draws"
-        return "new cell" if stage.needs == (self._panel,) and not stage.spans_years else "not computed before"
-
-    def note_cause(self, stage: Stage, unit: Unit, cause: str) -> None:
-        self._causes[stage.name, unit] = cause
-        for cell in (unit.cell, Unit(unit.industry, None)):
-            self._cell_causes.setdefault((stage.name, cell), cause)
-
-    def _spans(self, stage: Stage, industry: str) -> bool:
-        """Whether the data has what a stage across years needs of an industry."""
-        return bool(self.ledger.years(self._panel, industry)) and len(self.cells(industry)) >= stage.fewest_cells
-
-    def _inherited(self, stage: Stage, unit: Unit) -> str | None:
-        causes = (self._cell_causes.get((parent.name, unit.cell)) for parent in self.parents(stage, unit))
-        return next(filter(None, causes), None)
-
-    def _is_off(self, stage: Stage) -> bool:
-        return bool(stage.switch and not getattr(self.study, stage.switch))
-
-    def _read_otherwise(self, stage: Stage, industry: str) -> Iterator[tuple[Unit, str]]:
-        for unit, stored in self.ledger.entries(stage, industry):
-            if stored.settings != self.settings(stage)[""]:
-                yield unit, "the spec names other columns"
-
-    def _why(self, stage: Stage, unit: Unit, stored: Entry) -> str:
-        settings = self.settings(stage).get(unit.variant)
-        if settings is None:
-            return f"{stage.switch} is off" if self._is_off(stage) else f"a {stage.variant_column} left the config"
-        if stored.code_version != code_version():
-            return "the code changed"
-        old, new = json.loads(stored.settings), json.loads(settings)
-        if changed := [name for name in old | new if old.get(name) != new.get(name)]:
-            return f"{', '.join(changed)} changed"
-        return self._inherited(stage, unit) or DATA_CHANGED
+    def _is_asked_for(self, stage: Stage, place: Unit) -> bool:
+        if place.year is None and stage.made_from_cells:
+            # Work that links cells waits for a run that leaves none of them out.
+            return all(self.study.asks_for(*each[:2]) for each in (place, *self.cells(place.industry)))
+        return self.study.asks_for(place.industry, place.year)
 
     def _settings_by_variant(self, stage: Stage) -> dict[str, str]:
-        if self._is_off(stage):
+        if self.is_off(stage):
             return {}
         shared = stage.settings(self.study)
         return {

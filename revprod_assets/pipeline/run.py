@@ -1,57 +1,78 @@
 """One run on a store: it holds the lock, and brings one stage at a time up to date."""
 
+import json
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-import joblib
 import pandas as pd
 
-from revprod_assets.errors import ConfigError, UpstreamError
+from revprod_assets.errors import ConfigError, SchedulerError, UpstreamError, WorkerError
 from revprod_assets.interrupts import stop_if_interrupted
+from revprod_assets.pipeline.causes import DATA_CHANGED, Causes
+from revprod_assets.pipeline.changes import Change, row_changes, setting_changes
 from revprod_assets.pipeline.ledger import Entry, Ledger
-from revprod_assets.pipeline.plan import DATA_CHANGED, Plan, digest
+from revprod_assets.pipeline.plan import Plan, digest
 from revprod_assets.pipeline.source import Source, read_source
-from revprod_assets.pipeline.stage import Outcome, Stage, Unit
+from revprod_assets.pipeline.stage import Cut, Outcome, Stage, Unit
 from revprod_assets.pipeline.tasks import tasks
 from revprod_assets.pipeline.version import code_version
-from revprod_assets.pipeline.workers import connected
-from revprod_assets.pipeline.writer import Rows, delete_units, table_rows
-from revprod_assets.store.database import Store
+from revprod_assets.pipeline.workers import Workers, connected, on_this_machine
+from revprod_assets.pipeline.writer import Rows, displace_units, restore_units, table_rows
+from revprod_assets.store import displaced
+from revprod_assets.store.database import Session, Store
+from revprod_assets.store.last_run import latest_input, latest_settings
 from revprod_assets.store.lock import run_lock
 from revprod_assets.store.schema import Table, validated
-from revprod_assets.store.tables.provenance import INPUT_FILES, LINEAGE, RUNS
+from revprod_assets.store.tables.provenance import CHANGES, INPUT_FILES, LINEAGE, PROVENANCE, RUNS
 from revprod_assets.study import Study
-from revprod_core.parallel import run_tasks
 
 # Finished work is saved this often, which bounds both what a killed run loses and what waits in memory.
 SAVE_EVERY_SECONDS = 2.0
 _SAVE_EVERY_ROWS = 250_000
+# How long a run that has done nothing yet waits for a process that has the store open. Later it waits without end.
+PATIENCE_AT_START = 30.0
 
 Progress = Callable[[Stage, int, int], None]
 
 
 @dataclass
 class Work:
-    """What a run did to one stage."""
+    """What a run did to one stage, each unit with its cause."""
 
     computed: dict[Unit, str] = field(default_factory=dict)
-    removed: dict[Unit, str] = field(default_factory=dict)
+    restored: dict[Unit, str] = field(default_factory=dict)
+    displaced: dict[Unit, str] = field(default_factory=dict)
     rows_checked: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass
+class Edit:
+    """What one transaction does to a stage. `emptied` are tables that it replaces as a whole."""
+
+    stage: Stage
+    computed: Mapping[Unit, Entry] = field(default_factory=dict)
+    restored: Mapping[Unit, Entry] = field(default_factory=dict)
+    rows: Rows = field(default_factory=list)
+    emptied: Sequence[Table] = ()
+    # Of this stage and of those below it.
+    displaced: dict[Stage, dict[Unit, Entry]] = field(default_factory=dict)
 
 
 class Run:
     """`stages` lists parents before children, and the panel's stage first."""
 
     def __init__(
-        self, study: Study, stages: Sequence[Stage], store: Store, place: dict[str, Any], source: Source | None
+        self, study: Study, stages: Sequence[Stage], store: Store, workers: Workers, source: Source | None
     ) -> None:
-        self.study, self.stages, self.source, self._place = study, stages, source, place
+        self.study, self.stages, self.source, self._workers = study, stages, source, workers
         self.store, self.run_id = store, ""
+        # The names of the settings that the UI's launchpad changed.
+        self.launchpad: list[str] = []
         self.progress: Progress = lambda stage, done, total: None
         self.work = {stage: Work() for stage in stages}
         self.seconds: dict[str, float] = dict.fromkeys(["estimating", "checking", "storing"], 0.0)
@@ -59,12 +80,12 @@ class Run:
         self._checked: set[Stage] = set()
         self._complete: set[Stage] = set()
 
-        self.store.prepare([*(table for stage in stages for table in stage.tables), LINEAGE, RUNS, INPUT_FILES])
-        with self.store.reading() as session:
-            self.ledger = Ledger(session.read(LINEAGE))
-            latest = session.query("SELECT input_hash FROM input_files ORDER BY read_at DESC LIMIT 1")
-        self.input_hash: str | None = next(iter(latest["input_hash"]), None)
+        with self._reading() as session:
+            self.ledger = Ledger(session.read(LINEAGE), displaced.lineage(session))
+            self.input_hash: str | None = next(iter(latest_input(session)["input_hash"]), None)
+            self.previous_settings = latest_settings(session)
         self.plan = Plan(study, self.ledger, stages[0])
+        self.causes = Causes(self.plan)
 
     def materialize(self, stage: Stage) -> Work:
         if not stage.cut:
@@ -80,6 +101,12 @@ class Run:
     def data_version(self, stage: Stage) -> str:
         return digest(sorted(entry.fingerprint for _, entry in self.ledger.entries(stage)))
 
+    def departures(self, *tables: str) -> list[str]:
+        """How the settings differ from the last run's: all that can change a result, or those of some tables."""
+        old, new = self.previous_settings, json.loads(self.study.as_json())
+        names = [name for name in tables or new if name in old and name not in ("out", "jobs", "scheduler")]
+        return setting_changes({name: old[name] for name in names}, {name: new[name] for name in names})
+
     def require_upstream(self, stages: frozenset[Stage]) -> None:
         """For an asset that is materialized without those above it: they must be whole, under this run's settings."""
         remedy = "Materialize it too, or all assets."
@@ -87,7 +114,10 @@ class Run:
             raise UpstreamError(f"The panel has not been read into {self.stages[0].name} yet. {remedy}")
         for stage in self.stages:
             if stage in stages and stage not in self._complete:
-                for _, cause in self.plan.outdated(stage, self.ledger.industries()):
+                for unit, stored in self.plan.outdated(stage, self.ledger.industries()):
+                    cause = (
+                        "the spec names other columns" if stage.cut else self.causes.of_displaced(stage, unit, stored)
+                    )
                     raise UpstreamError(f"{stage.name} is outdated: {cause}. {remedy}")
                 if not stage.cut and (missing := self.plan.missing(stage)):
                     raise UpstreamError(f"{stage.name} lacks {len(missing)} of its cells or draws. {remedy}")
@@ -99,100 +129,147 @@ class Run:
         source = self.source = self.source or read_source(self.study)
         cut, settings = stage.cut(source, self.study), self.plan.settings(stage)[""]
         entries = {unit: Entry(digest(stage.name, unit, hash_), settings, code_version()) for unit, hash_ in cut.hashes}
-        stale = [unit for unit, old in self.ledger.entries(stage) if not old.same_as(entries.get(unit))]
+        stale = {unit: old for unit, old in self.ledger.entries(stage) if not old.same_as(entries.get(unit))}
+        new = {unit: entry for unit, entry in entries.items() if unit in stale or not self.ledger.get(stage, unit)}
+        if self.previous_settings and (stale or new):
+            self._note_data(stage, cut, list(stale), list(new))
         for unit in stale:
             self.ledger.remove(stage, unit)
-        new = {unit: entry for unit, entry in entries.items() if not self.ledger.get(stage, unit)}
+        self.work[stage].displaced |= dict.fromkeys(stale, DATA_CHANGED)
+        self.work[stage].computed |= {unit: DATA_CHANGED if unit in stale else "new data" for unit in new}
         rows = [(stage.tables[0], cut.rows_of(list(new)))] if new else []
         if stage is self.stages[0]:
             self.input_hash = source.input_hash
             files = source.files.assign(run_id=self.run_id, input_hash=self.input_hash, read_at=_now())
             rows.append((INPUT_FILES, files))
-        causes = {unit: DATA_CHANGED if unit in stale else "new data" for unit in new}
-        self._save(stage, new, causes, rows + cut.whole_tables, stale, [table for table, _ in cut.whole_tables])
+        emptied = [table for table, _ in cut.whole_tables]
+        self._save(Edit(stage, new, {}, rows + cut.whole_tables, emptied, {stage: stale} if stale else {}))
+
+    def _note_data(self, stage: Stage, cut: Cut, stale: list[Unit], new: list[Unit]) -> None:
+        with self._reading() as session:
+            old = Cut(session.read(stage.tables[0])).rows_of(stale) if stale else cut.rows[:0]
+        # Another way to read the file changes its rows too.
+        reading = [Change(line) for line in self.departures("panel")]
+        for unit, changes in row_changes(stage.name, cut.shown(old), cut.shown(cut.rows_of(new))).items():
+            self.causes.note_data(stage, unit, reading + changes)
 
     def _compute(self, stage: Stage) -> None:
         self.require_upstream(stage.ancestors)
-        if stage not in self._checked:
-            stale = self.plan.drop_outdated([stage], self.ledger.industries()).get(stage, [])
-            self._save(stage, {}, {}, [], stale)
-        units = self.plan.missing(stage)
-        if not units:
-            return
+        stale = {} if stage in self._checked else self._displace([stage], self.ledger.industries())
+        restored = self.plan.restorable(stage)
+        self.work[stage].restored |= {unit: self.causes.of_added(stage, unit) for unit in restored}
+        if restored or stage not in self._checked:
+            self._save(Edit(stage, restored=restored, displaced=stale))
+        if units := self.plan.missing(stage):
+            self._compute_units(stage, units)
+
+    def _compute_units(self, stage: Stage, units: list[Unit]) -> None:
         self.progress(stage, 0, len(units))
         waiting: list[tuple[Unit, Outcome]] = []
         done, rows, saved_at = 0, 0, time.monotonic()
-        with self._timed("estimating"), joblib.parallel_config(**self._place if stage.parallel else {}):
-            jobs = (None if self.study.scheduler else self.study.jobs) if stage.parallel else 1
-            for results in run_tasks(tasks(stage, units, self.plan, self.store), jobs):
-                stop_if_interrupted()
-                waiting += results
-                done += len(results)
-                rows += sum(len(part) for _, outcome in results for part in outcome.rows.values())
-                if done == len(units) or rows > _SAVE_EVERY_ROWS or time.monotonic() - saved_at > SAVE_EVERY_SECONDS:
-                    self._save_outcomes(stage, waiting)
-                    waiting, rows, saved_at = [], 0, time.monotonic()
-                self.progress(stage, done, len(units))
+        workers = self._workers if stage.parallel else on_this_machine
+        with self._timed("estimating"):
+            try:
+                for results in workers(tasks(stage, units, self.plan, self.store)):
+                    stop_if_interrupted()
+                    waiting += results
+                    done += len(results)
+                    rows += sum(len(part) for _, outcome in results for part in outcome.rows.values())
+                    if (
+                        done == len(units)
+                        or rows > _SAVE_EVERY_ROWS
+                        or time.monotonic() - saved_at > SAVE_EVERY_SECONDS
+                    ):
+                        self._save_outcomes(stage, waiting)
+                        waiting, rows, saved_at = [], 0, time.monotonic()
+                    self.progress(stage, done, len(units))
+            except (WorkerError, SchedulerError):
+                self._save_outcomes(stage, waiting)
+                raise
 
     def _save_outcomes(self, stage: Stage, results: list[tuple[Unit, Outcome]]) -> None:
-        entries, causes = {}, {}
+        entries = {}
         for unit, outcome in results:
             entry = self.plan.expected(stage, unit)
             assert entry
             entries[unit] = entry._replace(status=outcome.status, reason=outcome.reason)
-            causes[unit] = self.plan.cause(stage, unit)
-            self.plan.note_cause(stage, unit, causes[unit])
-        self._save(stage, entries, causes, table_rows(stage, results, self._stamp()))
+            self.work[stage].computed[unit] = self.causes.of_added(stage, unit)
+        self._save(Edit(stage, entries, rows=table_rows(stage, results, self._stamp())))
 
-    def _save(
-        self,
-        stage: Stage,
-        entries: dict[Unit, Entry],
-        causes: dict[Unit, str],
-        rows: Rows,
-        stale: Sequence[Unit] = (),
-        emptied: Sequence[Table] = (),
-    ) -> None:
-        """In one transaction, add units of a stage and remove its `stale` ones, with all that either outdates."""
+    def _displace(self, stages: Sequence[Stage], industries: Sequence[str]) -> dict[Stage, dict[Unit, Entry]]:
+        """Take the outdated units out of the ledger, parents first, and return them."""
+        found: dict[Stage, dict[Unit, Entry]] = {}
+        for stage in stages:
+            for unit, stored in self.plan.outdated(stage, industries):
+                self.work[stage].displaced[unit] = self.causes.of_displaced(stage, unit, stored)
+                self.ledger.displace(stage, unit)
+                found.setdefault(stage, {})[unit] = stored
+        return found
+
+    def _save(self, edit: Edit) -> None:
+        """Enter the edit in the ledger, add to it all that it outdates, and write it."""
         stop_if_interrupted()
-        if entries:
-            lineage = [{**unit._asdict(), **entry._asdict(), "cause": causes[unit]} for unit, entry in entries.items()]
-            rows = [*rows, (LINEAGE, pd.DataFrame(lineage).assign(asset=stage.name, **self._stamp()))]
+        stage, added = edit.stage, {**edit.computed, **edit.restored}
+        if edit.computed:
+            causes = self.work[stage].computed
+            lines = [
+                {**unit._asdict(), **entry._asdict(), "cause": causes[unit]} for unit, entry in edit.computed.items()
+            ]
+            edit.rows.append((LINEAGE, pd.DataFrame(lines).assign(asset=stage.name, **self._stamp())))
         with self._timed("checking"):
-            rows = [(table, validated(table, frame)) for table, frame in rows]
-        for unit, entry in entries.items():
+            edit.rows = [(table, validated(table, frame)) for table, frame in edit.rows]
+        for unit, entry in added.items():
             self.ledger.put(stage.name, unit, entry)
 
         below = [other for other in self.stages if stage in other.ancestors and not other.cut]
-        first_look = not self._checked.issuperset(below)
-        industries = self.ledger.industries() if first_look else {unit.industry for unit in [*entries, *stale]}
-        removed = ({stage: list(stale)} if stale else {}) | self.plan.drop_outdated(below, industries)
+        touched = sorted({unit.industry for unit in (*added, *edit.displaced.get(stage, ()))})
+        edit.displaced |= self._displace(
+            below, touched if self._checked.issuperset(below) else self.ledger.industries()
+        )
         self._checked.update([stage, *below])
-        if not (rows or removed):
-            return
-        if entries or removed:
-            # First, so that no kill leaves a report of results that are gone.
-            self.store.report_path.unlink(missing_ok=True)
+        if edit.rows or added or edit.displaced:
+            self._write(edit)
 
+    def _write(self, edit: Edit) -> None:
+        """In one transaction."""
+        records = [*self._changes(edit), *([] if self._recorded else [(RUNS, self._record())])]
         with self._timed("storing"), self.store.transaction() as session:
-            for other, units in removed.items():
-                delete_units(session, other, units)
-            for table in emptied:
+            if edit.computed or edit.restored or edit.displaced:
+                # Before the commit, so that no kill leaves a report of results that are gone.
+                self.store.report_path.unlink(missing_ok=True)
+            for stage, entries in edit.displaced.items():
+                displace_units(session, stage, entries)
+            if edit.restored:
+                restore_units(session, edit.stage, edit.restored, self._stamp())
+            for table in edit.emptied:
                 session.delete(table)
-            for table, frame in rows if self._recorded else [*rows, (RUNS, self._record())]:
+            for table, frame in (*edit.rows, *records):
                 session.insert(table, frame)
-        self._recorded = True
-        self.work[stage].computed |= causes
-        self.work[stage].rows_checked.update({str(table.name): len(frame) for table, frame in rows})
-        for other, units in removed.items():
-            self.work[other].removed |= {unit: self.plan.cause(other, unit) for unit in units}
+        self._recorded, self.store.patience = True, None
+        self.work[edit.stage].rows_checked.update({str(table.name): len(frame) for table, frame in edit.rows})
+
+    def _changes(self, edit: Edit) -> Rows:
+        """A first run has nothing to differ from."""
+        moved = [*edit.displaced.items(), (edit.stage, {**edit.computed, **edit.restored})]
+        lines = [
+            {"asset": stage.name, "industry": cell.industry, "year": cell.year, "changes": "\n".join(changes)}
+            for stage, units in moved
+            for cell, changes in self.causes.untold(stage, units)
+        ]
+        if not (lines and self.previous_settings):
+            return []
+        return [(CHANGES, validated(CHANGES, pd.DataFrame(lines).assign(run_id=self.run_id, found_at=_now())))]
+
+    def _reading(self) -> AbstractContextManager[Session]:
+        return self.store.reading()
 
     def _stamp(self) -> dict[str, Any]:
         return {"run_id": self.run_id, "computed_at": _now(), "input_hash": self.input_hash}
 
     def _record(self) -> pd.DataFrame:
+        settings = json.loads(self.study.as_json()) | ({"launchpad": self.launchpad} if self.launchpad else {})
         record = {"run_id": self.run_id, "started_at": self._started_at, "code_version": code_version()}
-        return validated(RUNS, pd.DataFrame([{**record, "seed": self.study.seed, "settings": self.study.as_json()}]))
+        return validated(RUNS, pd.DataFrame([{**record, "seed": self.study.seed, "settings": json.dumps(settings)}]))
 
     @contextmanager
     def _timed(self, activity: str) -> Iterator[None]:
@@ -202,12 +279,21 @@ class Run:
         self.seconds[activity] += time.perf_counter() - start - (sum(self.seconds.values()) - claimed)
 
 
+def all_tables(stages: Sequence[Stage]) -> list[Table]:
+    return [*(table for stage in stages for table in stage.tables), *PROVENANCE]
+
+
 @contextmanager
-def open_run(study: Study, stages: Sequence[Stage], source: Source | None = None) -> Iterator[Run]:
-    """Reach the workers, lock the folder and open the store, in the order that leaves least behind on a refusal."""
-    store = Store(study.out)
+def open_run(
+    study: Study, stages: Sequence[Stage], source: Source | None = None, notify: Callable[[str], None] | None = None
+) -> Iterator[Run]:
+    """Reach the workers, lock the folder and open the store, in the order that leaves least behind on a refusal.
+
+    `notify` is told when the run has to wait for another process.
+    """
+    store = Store(study.out, PATIENCE_AT_START, notify)
     with ExitStack() as stack:
-        place = stack.enter_context(connected(study.scheduler))
+        workers = stack.enter_context(connected(study.scheduler, study.jobs))
         try:
             study.out.mkdir(parents=True, exist_ok=True)
             stack.enter_context(run_lock(study.out))
@@ -215,7 +301,8 @@ def open_run(study: Study, stages: Sequence[Stage], source: Source | None = None
             raise ConfigError(
                 f"Results cannot be saved in {study.out}: {error.strerror}. Choose another --out."
             ) from None
-        yield Run(study, stages, store, place, source)
+        store.prepare(all_tables(stages))
+        yield Run(study, stages, store, workers, source)
 
 
 def _now() -> datetime:

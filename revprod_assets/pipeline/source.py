@@ -9,7 +9,7 @@ import pandas as pd
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.panel import LoadedPanel, read_panel
 from revprod_assets.study import Study
-from revprod_core.errors import PanelError
+from revprod_core.errors import PanelError, suggestion
 from revprod_core.joint.sample import FEWEST_YEARS
 from revprod_core.panel.sample import cell_years, window
 from revprod_core.years.linking import INDEX_AND_DEFLATED
@@ -58,6 +58,12 @@ def read_source(study: Study) -> Source:
         raise ConfigError(f"In [trends]: {INDEX_AND_DEFLATED}")
 
     by_industry = panel.frame.groupby("industry")["year"].unique()
+    for name in study.industries:
+        if name not in by_industry:
+            known = by_industry.index.tolist()
+            hint = suggestion(name, known) or f" Choose among {_listed(known[:40])}."
+            raise ConfigError(f"The panel has no industry {name!r}.{hint}")
+    by_industry = by_industry[list(study.industries)] if study.industries else by_industry
     possible = sorted({year for years in by_industry for year in cell_years(years, study.spec)})
     needed = len(window(0, study.spec))
     if not possible and not (study.joint and any(len(years) >= FEWEST_YEARS for years in by_industry)):
@@ -72,5 +78,5 @@ def read_source(study: Study) -> Source:
     return Source(panel, files)
 
 
-def _listed(years: list[int]) -> str:
-    return ", ".join(map(str, years))
+def _listed(values: list) -> str:
+    return ", ".join(map(str, values))

@@ -62,6 +62,8 @@ class Cut:
 
     rows: pd.DataFrame
     whole_tables: list[tuple[Table, pd.DataFrame]] = field(default_factory=list)
+    # Such rows, with the columns that a user would recognize. Changes are told in these.
+    shown: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows
 
     @cached_property
     def _positions(self) -> dict[Unit, Any]:
@@ -75,7 +77,7 @@ class Cut:
         return [(unit, sha256(np.sort(by_row[at]).tobytes()).hexdigest()) for unit, at in self._positions.items()]
 
     def rows_of(self, units: list[Unit]) -> pd.DataFrame:
-        return self.rows.take(np.concatenate([self._positions[unit] for unit in units]))
+        return self.rows.take(np.concatenate([np.empty(0, int), *(self._positions[unit] for unit in units)]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,11 +126,6 @@ class Stage:
     @cached_property
     def made_from_cells(self) -> bool:
         return any(not (each.cut or each.spans_years) for each in self.ancestors)
-
-    @property
-    def nearest_parents(self) -> list["Stage"]:
-        """The parents that are not also further up, through another parent: enough to draw the graph."""
-        return [one for one in self.parents if not any(one in other.ancestors for other in self.parents)]
 
     def key(self, unit: Unit) -> dict[str, Any]:
         """The columns, with their values, that mark a unit's rows in the stage's tables."""

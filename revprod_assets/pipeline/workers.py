@@ -4,28 +4,51 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from typing import Any
 
+import joblib
 import psutil
 
-from revprod_assets.errors import SchedulerError
+from revprod_assets.errors import SchedulerError, WorkerError
+from revprod_assets.interrupts import stop_if_interrupted
 from revprod_assets.pipeline.version import code_version
+from revprod_core.parallel import run_tasks
+
+# From tasks to their results, in any order.
+Workers = Callable[[Iterable[Callable[[], Any]]], Iterator[Any]]
 
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKER_SECONDS = 10
+_SAVED = "The finished work is saved, and the next run goes on from it."
 
 
 @contextmanager
-def connected(scheduler: str | None) -> Iterator[dict[str, Any]]:
-    """The arguments of `joblib.parallel_config` for this place, valid inside the block."""
+def connected(scheduler: str | None, jobs: int | None) -> Iterator[Workers]:
+    """The workers, which can be used inside the block."""
     if scheduler is None:
-        yield {"backend": "loky", "inner_max_num_threads": 1, "initializer": _follow, "initargs": (os.getpid(),)}
+        yield partial(on_this_machine, jobs=jobs)
         return
     with _client(scheduler) as client:
-        _check_workers(client, scheduler)
-        yield {"backend": "dask", "client": client, "wait_for_workers_timeout": _WAIT_FOR_WORKER_SECONDS}
+        _require_workers(client, scheduler)
+        for worker, found in client.run(_version_of_worker(), on_error="ignore").items():
+            _require_version(worker, found)
+        yield partial(_on_cluster, client, scheduler)
+
+
+def on_this_machine(tasks: Iterable[Callable[[], Any]], jobs: int | None = 1) -> Iterator[Any]:
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)):
+        results = run_tasks(tasks, jobs)
+    try:
+        yield from results
+    except (BrokenExecutor, MemoryError):
+        raise WorkerError(
+            f"A worker was killed, or ran out of memory. {_SAVED} If it happens again, use fewer --jobs."
+        ) from None
 
 
 def _follow(parent: int) -> None:
@@ -43,6 +66,35 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _on_cluster(client: Any, address: str, tasks: Iterable[Callable[[], Any]]) -> Iterator[Any]:
+    """Not through joblib, which runs the tasks on this machine when the cluster has a single thread."""
+    import cloudpickle
+    from distributed import KilledWorker
+
+    waiting, work, pending = iter(tasks), _checked_work(), list[Any]()
+    try:
+        while True:
+            room = 2 * _require_workers(client, address) - len(pending)
+            pending += [
+                client.submit(work, cloudpickle.dumps(task), pure=False) for task in islice(waiting, max(room, 0))
+            ]
+            if not pending:
+                return
+            while not (done := [future for future in pending if future.done()]):
+                stop_if_interrupted()
+                time.sleep(0.02)
+                _require_workers(client, address)
+            for future in done:
+                pending.remove(future)
+                worker, version, result = future.result()
+                _require_version(worker, version)
+                yield cloudpickle.loads(result)
+    except (KilledWorker, MemoryError):
+        raise WorkerError(f"A task killed the workers that took it up. {_SAVED} Give them more memory.") from None
+    except (CancelledError, ConnectionError) as error:
+        raise WorkerError(f"The cluster at {address} was lost ({error}). {_SAVED}") from None
+
+
 def _client(address: str) -> Any:
     try:
         from distributed import Client
@@ -57,24 +109,52 @@ def _client(address: str) -> Any:
         ) from None
 
 
-def _check_workers(client: Any, address: str) -> None:
-    """Results are stamped with this machine's code version, so the workers must have the same."""
+def _require_workers(client: Any, address: str) -> int:
+    """The cluster's threads, after a wait if it has none."""
     try:
-        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKER_SECONDS)
+        if not (threads := client.nthreads()):
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKER_SECONDS)
     except TimeoutError:
         raise SchedulerError(f"The scheduler has no workers. Start one with `dask worker {address}`.") from None
+    except (OSError, RuntimeError) as error:
+        raise ConnectionError(error) from None
+    return max(sum(threads.values()), 1)
 
+
+def _require_version(worker: str, found: object) -> None:
+    """Results are stamped with this machine's code version, so the workers must have the same."""
+    if found != code_version():
+        raise SchedulerError(
+            f"The worker {worker} has {found}, and this machine has revprod {code_version()}. "
+            "Install the same revprod on every worker, and restart them."
+        )
+
+
+def _version_of_worker() -> Callable[[], str]:
+    # A nested function travels by value, so a worker without revprod can still answer.
     def version() -> str:
-        # A nested function travels by value, so a worker without revprod can still answer.
         try:
             from revprod_assets.pipeline.version import code_version
         except ImportError:
             return "no revprod"
         return code_version()
 
-    for worker, found in client.run(version, on_error="ignore").items():
-        if found != code_version():
-            raise SchedulerError(
-                f"The worker {worker} has {found}, and this machine has revprod {code_version()}. "
-                "Install the same revprod on every worker, and restart them."
-            )
+    return version
+
+
+def _checked_work() -> Callable[[bytes], tuple[str, str, bytes | None]]:
+    """What a worker runs. It may have joined after the first check, so it unpacks a task only if its code is ours."""
+    version, wanted = _version_of_worker(), code_version()
+
+    def work(task: bytes) -> tuple[str, str, bytes | None]:
+        import cloudpickle
+        from distributed import get_worker
+
+        if version() != wanted:
+            return get_worker().address, version(), None
+        from revprod_core.parallel import one_thread
+
+        with one_thread():
+            return get_worker().address, wanted, cloudpickle.dumps(cloudpickle.loads(task)())
+
+    return work

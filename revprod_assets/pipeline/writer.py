@@ -1,11 +1,13 @@
-"""Saving units. One transaction adds their rows and removes every row that they outdate."""
+"""Saving units. One transaction adds their rows and displaces every row that they outdate."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from revprod_assets.pipeline.ledger import Entry
 from revprod_assets.pipeline.stage import Outcome, Stage, Unit
+from revprod_assets.store import displaced
 from revprod_assets.store.database import Session
 from revprod_assets.store.schema import Table, is_history
 from revprod_assets.store.tables.provenance import LINEAGE
@@ -27,11 +29,24 @@ def table_rows(stage: Stage, results: Sequence[tuple[Unit, Outcome]], stamp: Map
     return collected
 
 
-def delete_units(session: Session, stage: Stage, units: Iterable[Unit]) -> None:
-    units = list(units)
-    keys = pd.DataFrame([stage.key(unit) for unit in units])
-    for table in stage.tables:
-        # A table without the unit's columns is replaced as a whole, by its `Cut`.
-        if not is_history(table) and "industry" in table.columns:
-            session.delete(table, keys)
-    session.delete(LINEAGE, pd.DataFrame(units).astype({"year": "Int64", "draw": "Int64"}).assign(asset=stage.name))
+def displace_units(session: Session, stage: Stage, entries: Mapping[Unit, Entry]) -> None:
+    """Rows that were cut from the panel's file are not kept, since the file gives them again."""
+    keys = pd.DataFrame([stage.key(unit) | {"fingerprint": entry.fingerprint} for unit, entry in entries.items()])
+    for table in (*_of_units(stage), LINEAGE):
+        if not stage.cut:
+            displaced.keep(session, table, keys)
+        session.delete(table, keys[["fingerprint"]] if table is LINEAGE else keys.drop(columns="fingerprint"))
+
+
+def restore_units(session: Session, stage: Stage, entries: Mapping[Unit, Entry], stamp: Mapping[str, Any]) -> None:
+    """They come back as they were. A history, which repeats the stage's first table, records that as a revision."""
+    fingerprints = pd.DataFrame({"fingerprint": [entry.fingerprint for entry in entries.values()]})
+    for table in filter(is_history, stage.tables):
+        session.insert(table, displaced.rows(session, stage.tables[0], fingerprints).assign(**stamp))
+    for table in (*_of_units(stage), LINEAGE):
+        displaced.bring_back(session, table, fingerprints)
+
+
+def _of_units(stage: Stage) -> list[Table]:
+    # A table without the unit's columns is replaced as a whole, by its `Cut`.
+    return [table for table in stage.tables if not is_history(table) and "industry" in table.columns]

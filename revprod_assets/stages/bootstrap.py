@@ -1,6 +1,7 @@
 """The bootstrap, in two stages, so that a change of demand leaves each draw's steps 1 to 3 alone."""
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import groups
 from revprod_assets.stages.steps import PRODUCTION_ESTIMATES
 from revprod_assets.stages.stored import StoredCell, fitted_row, with_other_terms
 from revprod_assets.store.tables import panel, results
@@ -25,7 +26,7 @@ def parameters_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
 
 BOOTSTRAP_FITTED = Stage(
     tables=(results.BOOTSTRAP_FITTED,),
-    group="bootstrap",
+    group=groups.BOOTSTRAP,
     compute=supply_of_draw,
     needs=(PRODUCTION_ESTIMATES,),
     reads=(panel.CLEANED_PANEL,),
@@ -36,7 +37,7 @@ BOOTSTRAP_FITTED = Stage(
 
 BOOTSTRAP_DRAWS = Stage(
     tables=(results.BOOTSTRAP_DRAWS, results.BOOTSTRAP_DEMAND_FITTED),
-    group="bootstrap",
+    group=groups.BOOTSTRAP,
     compute=parameters_of_draw,
     needs=(BOOTSTRAP_FITTED,),
     reads=(panel.CLEANED_PANEL, results.BOOTSTRAP_FITTED),

@@ -6,7 +6,8 @@ import pandas as pd
 
 from revprod_assets.pipeline.source import Source
 from revprod_assets.pipeline.stage import Cut, Inputs, Outcome, Stage, Unit
-from revprod_assets.stages.stored import StoredCell, packed, panel_rows
+from revprod_assets.stages import groups
+from revprod_assets.stages.stored import StoredCell, packed, panel_rows, unpacked
 from revprod_assets.store.schema import Table
 from revprod_assets.store.tables import panel
 from revprod_assets.study import Study
@@ -18,7 +19,18 @@ def cut_panel(source: Source, study: Study) -> Cut:
     frame, loaded = source.panel.frame, source.panel
     rows = frame.assign(material_share=material_share(frame), characteristics=packed(frame, study.spec.columns))
     lines = [*loaded.account, ("rows in the prepared panel", len(frame)), *((note, None) for note in loaded.notes)]
-    return Cut(rows.reindex(columns=list(panel.PREPARED_PANEL.columns)), [(panel.PANEL_ACCOUNT, numbered(lines))])
+    rows = rows.reindex(columns=list(panel.PREPARED_PANEL.columns))
+    return Cut(rows, [(panel.PANEL_ACCOUNT, numbered(lines))], partial(_as_users_know_them, study))
+
+
+def _as_users_know_them(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each amount with its name in the file, and a material share only where it does not follow from the amounts."""
+    own_share = rows["material_share"] != rows["materials"] / rows["revenue"]
+    rows = unpacked(rows.assign(material_share=rows["material_share"].where(own_share)), "characteristics")
+    named = {role: name for role, name in study.panel.columns if name not in (role, None, "")}
+    return rows.rename(
+        columns={role: f"{role} ({named[role]})" for role in named.keys() - {"industry", "year", "firm"}}
+    )
 
 
 def cut_optional(table: Table, source: Source, study: Study) -> Cut:
@@ -55,18 +67,18 @@ def numbered(lines: list) -> pd.DataFrame:
 
 PREPARED_PANEL = Stage(
     tables=(panel.PREPARED_PANEL, panel.PANEL_ACCOUNT),
-    group="data",
+    group=groups.DATA,
     cut=cut_panel,
     settings=lambda study: {"columns": sorted(study.spec.columns)},
 )
 
 # These are apart from the panel, so that a new index or wage bill reaches no yearly cell.
-PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group="years", cut=partial(cut_optional, panel.PRICE_INDEX))
-WAGE_SHARES = Stage(tables=(panel.WAGE_SHARES,), group="data", cut=partial(cut_optional, panel.WAGE_SHARES))
+PRICE_INDEX = Stage(tables=(panel.PRICE_INDEX,), group=groups.DATA, cut=partial(cut_optional, panel.PRICE_INDEX))
+WAGE_SHARES = Stage(tables=(panel.WAGE_SHARES,), group=groups.DATA, cut=partial(cut_optional, panel.WAGE_SHARES))
 
 CLEANED_PANEL = Stage(
     tables=(panel.CLEANED_PANEL, panel.DROPPED_ROWS, panel.SAMPLE_ACCOUNT),
-    group="data",
+    group=groups.STEPS,
     compute=clean_cell,
     needs=(PREPARED_PANEL,),
     reads=(panel.PREPARED_PANEL,),

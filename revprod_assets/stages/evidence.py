@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import groups
 from revprod_assets.stages.bootstrap import BOOTSTRAP_DRAWS
 from revprod_assets.stages.data import CLEANED_PANEL, PREPARED_PANEL
 from revprod_assets.stages.steps import CONTROL_FUNCTION, DEMAND_SHOCKS, HSA_PARAMETERS, PRODUCTION_ESTIMATES
@@ -93,7 +94,7 @@ def _supply_under(spec: Spec, cell: StoredCell) -> tuple[Sample, Supply]:
 
 DIAGNOSTICS = Stage(
     tables=(results.DIAGNOSTICS,),
-    group="evidence",
+    group=groups.RESULTS,
     compute=diagnostics,
     needs=(CLEANED_PANEL,),
     uses=(*_STEPS, BOOTSTRAP_DRAWS),
@@ -103,7 +104,7 @@ DIAGNOSTICS = Stage(
 
 HYPOTHESIS_TESTS = Stage(
     tables=(results.HYPOTHESIS_TESTS, results.BETA_PROFILE),
-    group="evidence",
+    group=groups.RESULTS,
     compute=hypothesis_tests,
     needs=(PRODUCTION_ESTIMATES,),
     uses=(HSA_PARAMETERS, BOOTSTRAP_DRAWS),
@@ -113,7 +114,7 @@ HYPOTHESIS_TESTS = Stage(
 
 COMPARISON = Stage(
     tables=(results.COMPARISON,),
-    group="evidence",
+    group=groups.RESULTS,
     compute=comparison,
     needs=(CLEANED_PANEL,),
     uses=(PRODUCTION_ESTIMATES,),
@@ -125,7 +126,7 @@ COMPARISON = Stage(
 
 ROBUSTNESS = Stage(
     tables=(results.ROBUSTNESS,),
-    group="evidence",
+    group=groups.RESULTS,
     compute=robustness,
     needs=(PRODUCTION_ESTIMATES,),
     reads=(PREPARED_PANEL.tables[0], *SUPPLY_TABLES),

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import groups
 from revprod_assets.stages.data import PREPARED_PANEL, PRICE_INDEX, WAGE_SHARES
 from revprod_assets.stages.stored import fitted_row, industry_rows, packed_years, unpacked
 from revprod_assets.stages.summary import first_setback
@@ -134,7 +135,7 @@ def _year_settings(study: Study) -> dict[str, Any]:
 
 
 def _stage(**own: Any) -> Stage:
-    return Stage(group="joint", switch="joint", spans_years=True, **own)
+    return Stage(group=groups.JOINT, switch="joint", spans_years=True, **own)
 
 
 JOINT_FITTED = _stage(

@@ -1,6 +1,7 @@
 """The paper's four steps, each on the stored result of the one before."""
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import groups
 from revprod_assets.stages.data import CLEANED_PANEL
 from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, fitted_row, panel_rows, with_other_terms
 from revprod_assets.store.tables import panel, steps
@@ -67,7 +68,7 @@ def step_4(inputs: Inputs, unit: Unit) -> Outcome:
 
 DEMAND_SHOCKS = Stage(
     tables=(steps.DEMAND_SHOCKS, steps.DEMAND_SHOCKS_FITTED),
-    group="production",
+    group=groups.STEPS,
     compute=step_1,
     needs=(CLEANED_PANEL,),
     reads=SUPPLY_TABLES[:1],
@@ -77,7 +78,7 @@ DEMAND_SHOCKS = Stage(
 
 CONTROL_FUNCTION = Stage(
     tables=(steps.CONTROL_FUNCTION, steps.CONTROL_FUNCTION_FITTED),
-    group="production",
+    group=groups.STEPS,
     compute=step_2,
     needs=(DEMAND_SHOCKS,),
     reads=SUPPLY_TABLES[:2],
@@ -87,7 +88,7 @@ CONTROL_FUNCTION = Stage(
 
 PRODUCTION_ESTIMATES = Stage(
     tables=(steps.PRODUCTION_ESTIMATES, steps.PRODUCTION_ESTIMATES_FITTED),
-    group="production",
+    group=groups.STEPS,
     compute=step_3,
     needs=(CONTROL_FUNCTION,),
     reads=SUPPLY_TABLES[:3],
@@ -96,7 +97,7 @@ PRODUCTION_ESTIMATES = Stage(
 
 FIRM_ESTIMATES = Stage(
     tables=(steps.FIRM_ESTIMATES,),
-    group="production",
+    group=groups.STEPS,
     compute=firm_results,
     needs=(PRODUCTION_ESTIMATES,),
     reads=SUPPLY_TABLES,
@@ -104,7 +105,7 @@ FIRM_ESTIMATES = Stage(
 
 ALL_FIRMS = Stage(
     tables=(steps.ALL_FIRMS,),
-    group="summary",
+    group=groups.STEPS,
     compute=all_firms,
     needs=(PRODUCTION_ESTIMATES,),
     reads=(panel.PREPARED_PANEL, *SUPPLY_TABLES),
@@ -112,7 +113,7 @@ ALL_FIRMS = Stage(
 
 HSA_PARAMETERS = Stage(
     tables=(steps.HSA_PARAMETERS, steps.HSA_PARAMETERS_FITTED, steps.FIRM_DEMAND),
-    group="demand",
+    group=groups.STEPS,
     compute=step_4,
     needs=(FIRM_ESTIMATES,),
     reads=SUPPLY_TABLES,

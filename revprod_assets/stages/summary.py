@@ -3,7 +3,7 @@
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
-from revprod_assets.stages import bootstrap, data, steps, welfare
+from revprod_assets.stages import bootstrap, data, groups, steps, welfare
 from revprod_assets.stages.stored import unpacked
 from revprod_assets.store.tables import panel, results
 from revprod_assets.store.tables import steps as step_tables
@@ -47,7 +47,7 @@ def first_setback(inputs: Inputs, first: Stage) -> tuple[str, str | None]:
 
 ESTIMATES = Stage(
     tables=(results.ESTIMATES, results.ESTIMATE_HISTORY),
-    group="summary",
+    group=groups.RESULTS,
     compute=estimates,
     needs=(steps.PRODUCTION_ESTIMATES,),
     uses=(steps.HSA_PARAMETERS, bootstrap.BOOTSTRAP_DRAWS, welfare.WELFARE_TABLES),
@@ -63,5 +63,5 @@ ESTIMATES = Stage(
 def cells_stage(by_cell: tuple[Stage, ...]) -> Stage:
     """A cell is finished once all of these stages have tried it."""
     return Stage(
-        tables=(results.CELLS,), group="summary", compute=cell_status, uses=by_cell, reads=(panel.SAMPLE_ACCOUNT,)
+        tables=(results.CELLS,), group=groups.RESULTS, compute=cell_status, uses=by_cell, reads=(panel.SAMPLE_ACCOUNT,)
     )

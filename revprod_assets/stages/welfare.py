@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import groups
 from revprod_assets.stages.bootstrap import BOOTSTRAP_DRAWS
 from revprod_assets.stages.steps import HSA_PARAMETERS
 from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell
@@ -53,7 +54,7 @@ def scenario_settings(study: Study) -> Mapping[str, Mapping[str, Any]]:
 
 WELFARE_DRAWS = Stage(
     tables=(results.WELFARE_DRAWS,),
-    group="bootstrap",
+    group=groups.BOOTSTRAP,
     compute=scenario_of_draw,
     needs=(BOOTSTRAP_DRAWS,),
     reads=(panel.CLEANED_PANEL, results.BOOTSTRAP_FITTED, results.BOOTSTRAP_DEMAND_FITTED),
@@ -65,7 +66,7 @@ WELFARE_DRAWS = Stage(
 
 WELFARE_TABLES = Stage(
     tables=(results.WELFARE_TABLES,),
-    group="demand",
+    group=groups.RESULTS,
     compute=scenario_of_cell,
     needs=(HSA_PARAMETERS,),
     uses=(WELFARE_DRAWS,),

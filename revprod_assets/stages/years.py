@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
+from revprod_assets.stages import groups
 from revprod_assets.stages.data import CLEANED_PANEL, PRICE_INDEX
 from revprod_assets.stages.joint import JOINT_BOOTSTRAP_DRAWS, JOINT_FIRMS
 from revprod_assets.stages.steps import CONTROL_FUNCTION, DEMAND_SHOCKS, PRODUCTION_ESTIMATES
@@ -103,7 +104,7 @@ def _of_other_estimator(study: Study, method: str) -> tuple[Stage, ...]:
 
 
 def _stage(**own: Any) -> Stage:
-    return Stage(group="years", switch="trends", spans_years=True, **own)
+    return Stage(group=groups.TRENDS, switch="trends", spans_years=True, **own)
 
 
 LINKED_FIRMS = _stage(

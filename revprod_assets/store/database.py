@@ -1,9 +1,10 @@
 """The DuckDB file. It is open only inside a `with` block, as any process that has it open blocks a writer."""
 
 import re
+import shutil
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,7 @@ import pandas as pd
 import pyarrow
 
 from revprod_assets.errors import StoreBusyError, StoreError, WriteError
+from revprod_assets.interrupts import stop_if_interrupted
 from revprod_assets.store.lock import describe_process
 from revprod_assets.store.schema import Table, sql_type
 
@@ -21,9 +23,12 @@ FILE_NAME = "revprod.duckdb"
 FORMAT_VERSION = 1
 
 _PATIENCE_SECONDS = 3.0
+# DuckDB's words on Linux and macOS, on Windows, and for a connection of this same process.
+_HELD = re.compile("Could not set lock|used by another process|already open in|already attached|file handle conflict")
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 # An old storage version, so that the DuckDB of a user's R or Python can open the file too.
 _NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
+_CANNOT_WRITE = (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException)
 
 
 class Session:
@@ -31,6 +36,13 @@ class Session:
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
+
+    @classmethod
+    @contextmanager
+    def of_nothing(cls) -> Iterator["Session"]:
+        """For a store that does not exist yet."""
+        with duckdb.connect(config=_OFFLINE) as connection:
+            yield cls(connection)
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
         rows: pyarrow.Table = self._connection.sql(sql, params=parameters).to_arrow_table()
@@ -47,18 +59,18 @@ class Session:
         return self.query(f"SELECT * FROM {table.name} WHERE {where} {order}", parameters)
 
     def insert(self, table: Table, rows: pd.DataFrame) -> None:
-        self._with_rows(f"INSERT INTO {table.name} BY NAME SELECT * FROM given", rows)
+        self.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM given", rows)
 
     def delete(self, table: Table, keys: pd.DataFrame | None = None) -> None:
         """Delete the rows that match a row of `keys`, or all rows."""
         if keys is None:
             self._connection.execute(f"DELETE FROM {table.name}")
         else:
-            match = " AND ".join(f'stored."{name}" IS NOT DISTINCT FROM given."{name}"' for name in keys)
-            self._with_rows(f"DELETE FROM {table.name} AS stored USING given WHERE {match}", keys)
+            self.execute(f"DELETE FROM {table.name} AS stored USING given WHERE {matching(keys)}", keys)
 
-    def table_names(self) -> set[str]:
-        return set(self.query("SELECT table_name FROM duckdb_tables() WHERE database_name = 'store'")["table_name"])
+    def table_names(self, schema: str = "main") -> set[str]:
+        sql = "SELECT table_name FROM duckdb_tables() WHERE database_name = 'store' AND schema_name = ?"
+        return set(self.query(sql, [schema])["table_name"])
 
     def stand_in_for(self, tables: Iterable[Table]) -> None:
         """Until the session ends, tables that came after the store was written read as empty ones."""
@@ -74,16 +86,26 @@ class Session:
         )
         self._connection.execute(f"CREATE {kind} TABLE {table.name} ({', '.join(columns)})")
 
-    def _with_rows(self, sql: str, rows: pd.DataFrame) -> None:
-        self._connection.register("given", pyarrow.Table.from_pandas(rows, preserve_index=False))
+    def execute(self, sql: str, given: pd.DataFrame | None = None) -> None:
+        """The statements may read the rows `given` under that name."""
+        if given is not None:
+            self._connection.register("given", pyarrow.Table.from_pandas(given, preserve_index=False))
         self._connection.execute(sql)
-        self._connection.unregister("given")
+        if given is not None:
+            self._connection.unregister("given")
 
 
 class Store:
-    """`revprod.duckdb` in a folder of results."""
+    """`revprod.duckdb` in a folder of results.
 
-    def __init__(self, folder: Path) -> None:
+    It waits `patience` seconds, or with None for as long as it takes, for a process that has the file open.
+    `notify` is told of a wait that lasts.
+    """
+
+    def __init__(
+        self, folder: Path, patience: float | None = _PATIENCE_SECONDS, notify: Callable[[str], None] | None = None
+    ) -> None:
+        self.patience, self._notify = patience, notify
         if found := re.search(r"\?|%[0-9A-Fa-f]{2}", str(folder.absolute())):
             # DuckDB and Dagster read these as in a URL, and would write to other files.
             raise StoreError(
@@ -136,16 +158,40 @@ class Store:
         with self._writing(self.path, "READ_WRITE") as connection:
             yield Session(connection)
 
+    def size(self) -> int:
+        """In bytes, with the log that a killed run may have left."""
+        return sum(path.stat().st_size for path in (self.path, Path(f"{self.path}.wal")) if path.exists())
+
+    def compact(self) -> None:
+        """Give back the space of deleted rows, which DuckDB keeps in the file. The caller holds the run lock."""
+        with self._draft() as draft, self._attached(self.path, "READ_WRITE") as connection:
+            # After a checkpoint no log is left, which would not fit the new file.
+            connection.execute(f"CHECKPOINT store; ATTACH {_literal(draft)} AS compact (TYPE duckdb, {_NEW_FILE})")
+            connection.execute("COPY FROM DATABASE store TO compact; DETACH compact")
+            shutil.copymode(self.path, draft)
+
     def _create(self) -> None:
-        # Built under another name, so that a run killed now leaves no half-made store.
-        draft = self.path.with_suffix(".new")
-        for leftover in (draft, Path(f"{draft}.wal"), Path(f"{self.path}.wal")):
-            leftover.unlink(missing_ok=True)
-        with self._writing(draft, _NEW_FILE) as connection:
+        Path(f"{self.path}.wal").unlink(missing_ok=True)
+        with self._draft() as draft, self._writing(draft, _NEW_FILE) as connection:
             connection.execute("CREATE TABLE store_format AS SELECT ?::INTEGER AS version", [FORMAT_VERSION])
-        if Path(f"{draft}.wal").exists():
-            raise self._write_error("its first checkpoint failed")
-        draft.replace(self.path)
+
+    @contextmanager
+    def _draft(self) -> Iterator[Path]:
+        """A file that becomes the store at the block's end, so that a kill leaves no half-made one."""
+        draft = self.path.with_suffix(".new")
+        leftovers = draft, Path(f"{draft}.wal")
+        try:
+            for leftover in leftovers:
+                leftover.unlink(missing_ok=True)
+            yield draft
+            if leftovers[1].exists():
+                raise self._write_error("its first checkpoint failed")
+            draft.replace(self.path)
+        except _CANNOT_WRITE as error:
+            raise self._write_error(str(error)) from None
+        finally:
+            for leftover in leftovers:
+                leftover.unlink(missing_ok=True)
 
     @contextmanager
     def _writing(self, path: Path, options: str) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -154,7 +200,7 @@ class Store:
                 connection.begin()
                 yield connection
                 connection.commit()
-        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        except _CANNOT_WRITE as error:
             raise self._write_error(str(error)) from None
 
     def _write_error(self, cause: str) -> WriteError:
@@ -180,28 +226,55 @@ class Store:
             self._engine.execute("DETACH store")
 
     def _attach(self, connection: duckdb.DuckDBPyConnection, path: Path, options: str) -> None:
-        # ATTACH takes no parameters, so the path goes in as a quoted literal.
-        literal = str(path.absolute()).replace("'", "''")
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while True:
-            try:
-                connection.execute(f"ATTACH '{literal}' AS store (TYPE duckdb, {options})")
-                return
-            except (duckdb.IOException, duckdb.BinderException) as error:
-                holder = re.search(r"PID (\d+)", str(error))
-                if not (holder or re.search("set lock|another process|already", str(error))):
-                    if options != "READ_ONLY":
-                        raise
-                    raise StoreError(
-                        f"{path} cannot be opened: {error}\nRestore it from a copy, or choose another --out."
-                    ) from None
-                if time.monotonic() > deadline:
-                    who = describe_process(int(holder[1])) if holder else "another process"
-                    raise StoreBusyError(
-                        f"{path} is held open by {who}. Close its connection or end it, then try again: "
-                        "nothing is lost. Even a read-only connection blocks a run."
-                    ) from None
-                time.sleep(0.1)
+        start, told = time.monotonic(), None
+        while holder := _holder(connection, path, options):
+            stop_if_interrupted()
+            waited = time.monotonic() - start
+            if self.patience is not None and waited > self.patience:
+                raise StoreBusyError(
+                    f"{path} is held open by {holder}. Close its connection or end it, then try again: "
+                    "nothing is lost. Even a read-only connection blocks a run."
+                )
+            if self._notify and waited > _PATIENCE_SECONDS and holder != told:
+                self._notify(
+                    f"Waiting for {path}, which is held open by {holder}. Close its connection or end it, and the "
+                    "run goes on. Even a read-only connection blocks a run."
+                )
+                told = holder
+            time.sleep(0.1)
+
+
+def matching(columns: Iterable[Any]) -> str:
+    """The condition that a row of `stored` agrees with one of `given` in these columns."""
+    return " AND ".join(f'stored."{name}" IS NOT DISTINCT FROM given."{name}"' for name in columns)
+
+
+def _holder(connection: duckdb.DuckDBPyConnection, path: Path, options: str) -> str | None:
+    """Attach the file, or return who has it open."""
+    try:
+        connection.execute(f"ATTACH {_literal(path)} AS store (TYPE duckdb, {options})")
+    except duckdb.Error as error:
+        # The message quotes the path, which may have any words in it.
+        words = str(error).replace(str(path.absolute()), "").replace(str(path.resolve()), "")
+        if _HELD.search(words):
+            process = re.findall(r"\(PID (\d+)\)", words)
+            return describe_process(int(process[-1])) if process else "another connection"
+        if "newer version of DuckDB" in words:
+            raise StoreError(
+                f"{path} was written by a newer DuckDB than this one, which is {duckdb.__version__}. It was left "
+                "untouched. Upgrade with `pip install --upgrade duckdb`, or choose another folder with --out."
+            ) from None
+        if options != "READ_ONLY":
+            raise
+        raise StoreError(
+            f"{path} cannot be opened: {error}\nRestore it from a copy, or choose another --out."
+        ) from None
+    return None
+
+
+def _literal(path: Path) -> str:
+    # ATTACH takes no parameters.
+    return "'{}'".format(str(path.absolute()).replace("'", "''"))
 
 
 def _names(columns: Iterable[str]) -> str:

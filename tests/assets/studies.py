@@ -24,7 +24,7 @@ from revprod_assets.stages.graph import STAGES
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "revprod_assets"]
 # These record when and by which run, so they differ between two runs that agree on every result.
-RECORDS = {"runs", "input_files", "estimate_history", "joint_estimate_history", "panel_account"}
+RECORDS = {"runs", "changes", "input_files", "estimate_history", "joint_estimate_history", "panel_account"}
 STAMPS = ["run_id", "computed_at", "input_hash", "cause"]
 
 

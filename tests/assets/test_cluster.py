@@ -1,11 +1,15 @@
 """A real Dask scheduler and workers, on loopback."""
 
 import os
+import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
+from revprod_assets.errors import SchedulerError
 from revprod_assets.pipeline.run import open_run
 from revprod_assets.stages.bootstrap import BOOTSTRAP_FITTED
 from revprod_assets.stages.graph import STAGES
@@ -14,28 +18,55 @@ from tests.assets.studies import ROOT, Folder, free_port, revprod, two_industrie
 distributed = pytest.importorskip("distributed", reason="needs the extra `dask`")
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@contextmanager
+def running(tmp_path, workers):
+    """The address, a client, and the processes of the workers, to which `join` adds one."""
     port = free_port()
     address, shared = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    processes = []
 
-    def dask(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, *shared]
-        return subprocess.Popen(
-            command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.DEVNULL
-        )
+    def dask(*arguments, code=ROOT):
+        command = [sys.executable, "-m", "dask", *arguments, *shared, "--dashboard-address", "127.0.0.1:0"]
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        processes.append(subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL))
 
-    processes = [dask("scheduler", "--port", str(port), "--dashboard-address", "127.0.0.1:0")]
-    worker = ["worker", address, "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0"]
-    processes += [dask(*worker) for _ in range(2)]
+    join = partial(dask, "worker", address, "--nthreads", "1", "--no-nanny")
+    dask("scheduler", "--port", str(port))
+    for _ in range(workers):
+        join()
     try:
         with distributed.Client(address, timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=90)
-            yield address, client, processes[1:]
+            client.wait_for_workers(workers, timeout=90)
+            yield address, client, processes[1:], join
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with running(tmp_path, workers=2) as (address, client, workers, _):
+        yield address, client, workers
+
+
+@pytest.mark.slow
+def test_a_single_worker_does_the_work_and_a_late_one_with_other_code_does_none(tmp_path):
+    other = tmp_path / "other"
+    for package in ("revprod_core", "revprod_assets"):
+        shutil.copytree(ROOT / package, other / package, ignore=shutil.ignore_patterns("__pycache__"))
+    with (other / "revprod_core" / "terms.py").open("a") as file:
+        file.write("EDITED = True\n")
+    folder = Folder(tmp_path / "study", two_industries(years=4))
+    with running(tmp_path, workers=1) as (address, client, _, join):
+        folder.run(scheduler=address)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 10
+
+        with open_run(folder.study(draws=40, scheduler=address), STAGES) as run:
+            join(code=other)
+            client.wait_for_workers(2, timeout=90)
+            with pytest.raises(SchedulerError, match="Install the same revprod on every worker"):
+                run.materialize(BOOTSTRAP_FITTED)
 
 
 @pytest.mark.slow

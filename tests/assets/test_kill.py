@@ -6,16 +6,19 @@ import random
 import shutil
 import signal
 import time
+from unittest.mock import patch
 
 import pytest
 
 from revprod_assets.cli import main
 from revprod_assets.pipeline import run as pipeline_run
+from revprod_assets.store.database import Session, Store
 from tests.assets.studies import Folder, revprod, two_industries
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 FLAGS = ["--draws", "12"]
+STEPS = {"displacing": "displace_units", "restoring": "restore_units"}
 
 
 def command(config):
@@ -86,3 +89,85 @@ def test_a_killed_run_resumes_to_the_store_of_an_unbroken_one(unbroken, tmp_path
     assert folder.contents() == new.contents()
     if saved is not None:
         assert len(folder.query("FROM lineage").merge(saved)) == len(saved), "finished work was done again"
+
+
+def killed_in(step, number, config):
+    """A run that kills itself just after its `number`th statement in a step."""
+    original, execute, left = getattr(pipeline_run, STEPS[step]), Session.execute, [number]
+
+    def counted(*arguments):
+        execute(*arguments)
+        left[0] -= 1
+        if not left[0]:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def watched(*arguments):
+        with patch.object(Session, "execute", counted):
+            return original(*arguments)
+
+    setattr(pipeline_run, STEPS[step], watched)
+    command(config)
+
+
+def killed_while_pruning(moment, config):
+    """Before the drop is committed, before the copy is made, before it replaces the store, or just after."""
+    owner, name = [(Session, "execute"), (Store, "compact"), (shutil, "copymode"), (Store, "compact")][moment]
+    original = getattr(owner, name)
+
+    def fatal(*arguments):
+        if moment != 1:
+            original(*arguments)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    setattr(owner, name, fatal)
+    main(["prune", "--config", config])
+
+
+def ended(target, *arguments):
+    process = multiprocessing.get_context("forkserver").Process(target=target, args=arguments)
+    process.start()
+    process.join(300)
+    return process.exitcode
+
+
+@pytest.fixture(scope="module")
+def revised(unbroken, tmp_path_factory):
+    """A study that has the results of the new data, and has displaced those of the old."""
+    old, new, _ = unbroken
+    folder = old.copy(tmp_path_factory.mktemp("revised") / "study")
+    folder.write(new.panel)
+    folder.run(draws=int(FLAGS[1]))
+    return folder
+
+
+def assert_nothing_was_lost(folder, wanted):
+    folder.write(wanted.panel)
+    run = folder.run(draws=int(FLAGS[1]))
+    assert not any(work.computed for stage, work in run.work.items() if not stage.cut)
+    assert folder.contents() == wanted.contents()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("step", STEPS)
+def test_a_kill_while_work_is_displaced_or_restored_loses_none(unbroken, revised, tmp_path, step, seed):
+    old, new, _ = unbroken
+    folder = revised.copy(tmp_path / "study")
+    folder.write(old.panel)
+    assert ended(killed_in, step, random.Random(seed).randint(1, 40), str(folder.config)) == -signal.SIGKILL
+    left = folder.contents()
+    assert any(all(left[table] <= whole[table] for table in left) for whole in (old.contents(), new.contents()))
+    for wanted in (old, new):
+        assert_nothing_was_lost(folder, wanted)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", range(4))
+def test_a_kill_while_pruning_leaves_the_results_and_the_next_prune_finishes(unbroken, revised, tmp_path, moment):
+    folder = revised.copy(tmp_path / "study")
+    assert ended(killed_while_pruning, moment, str(folder.config)) == -signal.SIGKILL
+    assert_nothing_was_lost(folder, unbroken[1])
+    assert revprod("prune", "--config", folder.config) == 0
+    assert folder.contents() == unbroken[1].contents()
+    assert folder.store.stat().st_size < revised.store.stat().st_size
+    assert not list(folder.out.glob("revprod.new*"))

@@ -4,9 +4,9 @@ from collections import Counter
 
 import pytest
 
-from revprod_assets.cli.results import describe_work
+from revprod_assets.cli.work import describe_work
 from revprod_assets.errors import UpstreamError
-from revprod_assets.pipeline import plan
+from revprod_assets.pipeline import causes, plan
 from revprod_assets.stages import steps, summary
 from revprod_core.demand import ESTIMATORS
 from revprod_core.estimation import demand_shocks, profile_likelihood
@@ -134,7 +134,8 @@ def test_cells_gone_from_the_data_leave_the_store(folder, rerun):
 
 
 def test_new_code_recomputes_everything(folder, searches, monkeypatch):
-    monkeypatch.setattr(plan, "code_version", lambda: "9.9+other")
+    for module in (plan, causes):
+        monkeypatch.setattr(module, "code_version", lambda: "9.9+other")
     run = folder.run(draws=0)
     assert searches[1] == 4
     assert "because: the code changed" in " ".join(describe_work(run))

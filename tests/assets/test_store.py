@@ -9,6 +9,9 @@ import duckdb
 import numpy as np
 import pytest
 
+from revprod_assets.pipeline import run as pipeline_run
+from revprod_assets.stages.bootstrap import BOOTSTRAP_FITTED
+from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.codec import from_json, to_json
 from revprod_assets.store.database import FORMAT_VERSION, Store
 from revprod_assets.store.tables import results
@@ -36,7 +39,8 @@ def holder():
 
 
 @pytest.mark.parametrize("read_only", [True, False])
-def test_a_process_that_holds_the_file_is_named(folder, holder, capsys, read_only):
+def test_a_process_that_holds_the_file_is_named(folder, holder, capsys, monkeypatch, read_only):
+    monkeypatch.setattr(pipeline_run, "PATIENCE_AT_START", 0.2)
     before = folder.contents()
     process = holder(f"import duckdb; held = duckdb.connect({str(folder.store)!r}, read_only={read_only})")
     assert revprod("run", "--config", folder.config, "--draws", 3) == 2
@@ -44,6 +48,26 @@ def test_a_process_that_holds_the_file_is_named(folder, holder, capsys, read_onl
     process.kill()
     process.wait()
     assert folder.contents() == before
+
+
+def test_a_run_at_work_waits_for_a_reader_and_says_who_it_is(folder, holder, monkeypatch):
+    monkeypatch.setattr(pipeline_run, "PATIENCE_AT_START", 0.2)
+    readers, told = [], []
+
+    def open_the_store(stage, done, total):
+        if stage is BOOTSTRAP_FITTED and not readers:
+            readers.append(holder(f"import duckdb; held = duckdb.connect({str(folder.store)!r}, read_only=True)"))
+
+    def close_it(message):
+        told.append(message)
+        readers[0].kill()
+
+    with pipeline_run.open_run(folder.study(draws=3), STAGES, notify=close_it) as run:
+        run.progress = open_the_store
+        for stage in STAGES:
+            run.materialize(stage)
+    assert len(told) == 1 and f"held open by process {readers[0].pid}" in told[0]
+    assert len(folder.query("FROM bootstrap_draws WHERE draw = 2")) == 4
 
 
 def test_a_second_run_is_told_of_the_first(folder, holder, capsys):

@@ -11,8 +11,10 @@ import pytest
 
 from tests.assets.studies import ROOT, Folder, assets_served, free_port, revprod, serving, start, two_industries
 
+CONFIG = "draws = 3\ntrends = true\njoint = true"
 
-def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
+
+def test_a_user_corrects_a_row_and_finds_the_cells_that_it_changed(page, tmp_path):
     from playwright.sync_api import expect
 
     def picture(name):
@@ -22,8 +24,10 @@ def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
     def sees(text):
         expect(page.get_by_text(text).first).to_be_visible(timeout=300_000)
 
-    folder, port, outside = Folder(tmp_path, two_industries(firms=200), "draws = 3\ntrends = true"), free_port(), []
-    assert revprod("run", "--config", folder.config, "--year", 4) == 0
+    folder, port, outside = Folder(tmp_path, two_industries(firms=200), CONFIG), free_port(), []
+    assert revprod("run", "--config", folder.config) == 0
+    wrong = (folder.panel["firm"] == "b7") & (folder.panel["year"] == 1)
+    folder.write(folder.panel.assign(labor=folder.panel["labor"].mask(wrong, 1.5)))
     page.set_default_timeout(120_000)
     page.route(lambda url: "//127.0.0.1:" not in url, lambda route: (outside.append(route.request.url), route.abort()))
     with serving(start("ui", "--config", folder.config, "--port", port, "--no-browser", cwd=ROOT), port) as address:
@@ -37,6 +41,7 @@ def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
         page.goto(f"{address}/asset-groups")
         sees("Materialize all")
         page.wait_for_timeout(3000)
+        picture("groups")
         page.keyboard.press("Alt+KeyE")
         sees("demand_shocks")
         picture("graph")
@@ -44,9 +49,12 @@ def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
         page.goto(f"{address}/assets/firm_estimates")
         sees("One row per firm of a cell")
         sees("Price over marginal cost.")
-        for count in ("cells recomputed", "cells reused"):
-            expect(page.get_by_role("row").filter(has_text=count)).to_contain_text("2")
-        page.get_by_role("row").filter(has_text="cells reused").scroll_into_view_if_needed()
+        for name, count in (("cells recomputed", "1"), ("cells reused", "3")):
+            expect(page.get_by_role("row").filter(has_text=name)).to_contain_text(count)
+        changed = page.get_by_role("row").filter(has_text="which cells, and why").first
+        expect(changed).to_contain_text(re.compile(r"b, 4.*recomputed.*firm b7, year 1: labor changed from .* to 1\.5"))
+        expect(changed).not_to_contain_text("b, 5")
+        changed.scroll_into_view_if_needed()
         picture("asset")
         page.get_by_text("[Show Markdown]").click()
         expect(page.get_by_alt_text("plot")).not_to_have_js_property("naturalWidth", 0)
@@ -55,9 +63,13 @@ def test_a_user_materializes_everything_and_reads_the_results(page, tmp_path):
         page.goto(f"{address}/assets/firm_estimates?view=checks")
         sees("firm_estimates_schema")
         sees("new rows checked")
-        page.goto(f"{address}/assets/diagnostics?view=checks&checkDetail=sample_size")
+        page.goto(f"{address}/assets/cleaned_panel?view=checks&checkDetail=sample_size")
         sees("cells flagged")
         picture("checks")
+        # Nothing in this study is endogenous.
+        page.goto(f"{address}/assets/control_function?view=checks&checkDetail=step_2_instrument_strength")
+        sees("Skipped")
+        picture("skipped")
 
     assert not outside
     assert folder.query("SELECT status FROM cells")["status"].tolist() == ["estimated"] * 4

@@ -25,6 +25,21 @@ LINEAGE = table(
     },
 )
 
+CHANGES = table(
+    "changes",
+    "One row per asset, cell and moment at which a run found that its results no longer held: what had changed.",
+    {},
+    {
+        **{name: LINEAGE.columns[name] for name in ("asset", "industry", "year")},
+        "changes": text(
+            "A line for each setting, with its old and new value, and for the first few rows of the panel."
+        ),
+        "run_id": text("The Dagster run that found them."),
+        "found_at": moment("When it did"),
+    },
+    history=True,
+)
+
 RUNS = table(
     "runs",
     "One row per Dagster run that changed the store or read the panel.",
@@ -33,7 +48,9 @@ RUNS = table(
         "started_at": moment("When it started"),
         "code_version": LINEAGE.columns["code_version"],
         "seed": whole("The seed of the bootstrap."),
-        "settings": text("The whole config, with flags and launchpad applied, as JSON."),
+        "settings": text(
+            "The whole config, with flags applied, as JSON. Its key `launchpad` lists what was set there."
+        ),
     },
     history=True,
 )
@@ -50,3 +67,5 @@ INPUT_FILES = table(
     },
     history=True,
 )
+
+PROVENANCE = (LINEAGE, CHANGES, RUNS, INPUT_FILES)
