@@ -1,4 +1,4 @@
-"""The groups of assets in the UI, numbered in the order in which to read them. No arrow leads back to an earlier one."""
+"""The groups of assets in the UI, numbered in the order in which to read them. No arrow leads back."""
 
 DATA = "1_data"
 JOINT = "2_joint_estimator"
