@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Literal
 
@@ -38,6 +39,10 @@ class Records:
     frame: pd.DataFrame
     account: list[tuple[str, int]]
     notes: list[str]
+    # Every column that the files have, read or not, with its label if it has one.
+    columns: Mapping[str, str | None]
+    # For display only: the value label of each industry code that has one.
+    industry_labels: Mapping[str, str]
 
 
 def find_files(request: Request) -> list[Path]:
@@ -74,6 +79,8 @@ def read_records(request: Request, fields: Mapping[str, Field], unique_by: str) 
         frame,
         [(cause, rows) for cause, rows in account.items() if rows],
         [note for part in parts for note in part.notes] + calendar,
+        {name: label for part in parts for name, label in part.columns.items()},
+        {code: label for part in parts for code, label in part.industry_labels.items()},
     )
 
 
@@ -104,7 +111,7 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
     places = {key: at for key, field in fields.items() if (at := _locate(table, field)) is not None}
     distinct = sorted(set(places.values()))
     cells = dict(zip(distinct, table.load(distinct), strict=True))
-    rows = table.first_row + np.arange(len(cells[distinct[0]]))
+    rows = table.numbered(len(cells[distinct[0]]))
     columns = {key: Column(table.names[at], cells[at], rows, table.label, request) for key, at in places.items()}
     del cells
 
@@ -129,7 +136,13 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
         can_be_text=[key for key, field in fields.items() if field.kind == "characteristic"],
     )
     frame = pd.DataFrame({key: values[keep].array for key, values in found.items()} | amounts, copy=False)
-    return Records(frame.astype({"year": "int64"}).set_axis(rows[keep]), account, notes + amount_notes)
+    frame, described = (
+        frame.astype({"year": "int64"}).set_axis(rows[keep]),
+        zip_longest(table.names, table.descriptions),
+    )
+    left_out = table.left_out()
+    account = [("rows read", account[0][1] + sum(count for _, count in left_out)), *left_out, *account[1:]]
+    return Records(frame, account, notes + amount_notes, dict(described), {})
 
 
 def _repeated_headers(column: Column) -> np.ndarray:

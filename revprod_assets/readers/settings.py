@@ -45,7 +45,13 @@ class FileSettings(_Settings):
     delimiter: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
     decimal: Literal[".", ","] | None = None
     header_row: int | None = Field(default=None, ge=1)
+    label_rows: int | None = Field(default=None, ge=0)
     pad_short_rows: bool = False
+    layout: Literal["plain", "wide", "long"] = "plain"
+    item_column: str | None = None
+    value_column: str | None = None
+    filter: str | None = None
+    derived: dict[str, str] = {}
     value_labels: bool | None = None
     year_format: str | None = Field(default=None, pattern=r"^(stata_date|excel_date|.*%[yY].*)$")
     industry_width: int | None = Field(default=None, ge=1, le=20)

@@ -112,6 +112,12 @@ class Table:
     decimal: str | None = None  # the mark to assume when no number in the table settles it
     descriptions: Sequence[str | None] = ()
     choice: tuple[str, str, list[str]] | None = None  # the setting that picks it, its value and the options
+    # Both are for after a load: the number by which the user knows each row, and the rows left out by cause.
+    row_numbers: Callable[[], np.ndarray] | None = None
+    left_out: Callable[[], list[tuple[str, int]]] = list
+
+    def numbered(self, rows: int) -> np.ndarray:
+        return self.row_numbers() if self.row_numbers else self.first_row + np.arange(rows)
 
 
 @lru_cache(maxsize=4096)
