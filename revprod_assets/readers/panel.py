@@ -1,21 +1,23 @@
 """From the user's files to the prepared panel: read, take to levels, deflate, build capital."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from revprod_assets.readers import keys
+from revprod_assets.readers.judging import judge_form, judge_names, settled
 from revprod_assets.readers.lookup import only_index, read_indices
-from revprod_assets.readers.records import Field, Kind, read_records
+from revprod_assets.readers.records import Field, Kind, Records, read_records
 from revprod_assets.readers.settings import Asset, Capital, Columns, PanelSettings
 from revprod_assets.readers.table import Request, listing, quoted
-from revprod_assets.readers.units import to_levels
+from revprod_assets.readers.units import to_levels, units_of
 from revprod_assets.readers.wages import WAGE_KEYS, add_wage_share, choose_wages, wage_fields
 from revprod_core.errors import PanelError, SpecError
 from revprod_core.panel.capital import AssetType, perpetual_inventory
 from revprod_core.panel.deflators import deflate
+from revprod_core.panel.doubts import Doubt, doubts_of_meaning
 
 _KEYS: dict[str, Kind] = {"firm": "firm", "year": "year", "industry": "industry"}
 _AMOUNTS = ("revenue", "materials", "capital", "labor")
@@ -27,6 +29,8 @@ class LoadedPanel:
     frame: pd.DataFrame  # one row a firm and year, sorted by both, in levels and constant prices
     account: list[tuple[str, int]]  # the rows read, then the rows lost to each cause
     notes: list[str]  # what was noticed, assumed or set missing
+    roles: list[tuple[str, str, str]]  # each role that was read, its column in the file, and its units
+    doubts: list[Doubt]  # their messages are among the notes
 
 
 def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wages: bool = False) -> LoadedPanel:
@@ -55,17 +59,34 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wa
         notes += wage_notes
     amounts = {key: (role, fields[key].name) for key, role in roles.items() if key in frame}
     frame, unit_notes = to_levels(frame, amounts, settings)
-    notes += unit_notes + _unlinked_years(frame)
+    doubts = list(judge_form(frame, amounts, settings))
+    notes += unit_notes + settled(doubts, settings) + _unlinked_years(frame)
     # Indices are matched on the full codes, as the tables may be finer than the cells.
     for prepare in (add_wage_share, _add_price_index, _deflate, _build_capital):
         frame, step_notes = prepare(frame, settings)
         notes += step_notes
+    if not doubts:
+        doubts = doubts_of_meaning(frame)
+        notes += settled(doubts, settings)
+    notes += judge_names({role: field.name for role, field in fields.items() if role in records.frame}, records.columns)
     if settings.industry_digits:
         notes += keys.uneven_codes(frame["industry"])
         frame["industry"] = keys.shorten_industries(frame["industry"], settings.industry_digits)
 
     frame = frame[[name for name in dict.fromkeys([*_KEYS, *_AMOUNTS, *_OPTIONAL, *extras]) if name in frame]]
-    return LoadedPanel(frame, records.account, list(dict.fromkeys(notes)))
+    described = list(_described(fields, records, settings))
+    return LoadedPanel(frame, records.account, list(dict.fromkeys(notes)), described, doubts)
+
+
+def _described(
+    fields: Mapping[str, Field], records: Records, settings: PanelSettings
+) -> Iterator[tuple[str, str, str]]:
+    cut = f"the first {settings.industry_digits} digits" if settings.industry_digits else ""
+    for key, field in fields.items():
+        if key in records.frame and field.kind != "characteristic":
+            column = f"{field.name} = {settings.derived[field.name]}" if field.name in settings.derived else field.name
+            units = cut * (key == "industry") if key in _KEYS else units_of(key.partition(" of ")[0], settings)
+            yield key.removesuffix(" of the firm"), column, units
 
 
 def _assets(settings: PanelSettings) -> dict[str, Asset]:

@@ -1,76 +1,118 @@
-"""Guesses which column plays which role, from the names and labels that economists use."""
+"""What the name and the label of a column say about its role, in the words that economists use."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
-# For each role: words that leave little doubt, then letters and words that only suggest it.
+# For each role: words that leave little doubt, then letters and words that only suggest it. Two or three words in a row
+# count as one, as in "fixed assets".
 _VOCABULARY = {
     "firm": (
         "firmid plant plantid establishment company companyid enterprise padron gvkey bvdid siren siret "
-        "cnpj rut nif empresa planta establecimiento nordest entreprise unternehmen",
+        "cnpj rut nif empresa planta establecimiento nordest entreprise unternehmen stkcd",
         "id ident identifier idvar folio nui unit",
     ),
-    "year": ("yr fyear ano anio anno annee jahr ejercicio", "time t period date wave timevar"),
+    "year": ("yr fyear fiscalyear ano anio anno annee jahr ejercicio", "time t period date wave timevar accper"),
     "industry": ("sector ciiu isic sic nace naics cnae naf ateco nic jsic industria secteur branche", "ind rama"),
     "revenue": (
-        "revenues sales sale turnover grossoutput ventas ingresos receita umsatz chiffredaffaires fatturato",
+        "revenues sales sale revt turnover grossoutput ventas ingresos receita umsatz chiffredaffaires fatturato",
         "y r go rev output income produccion vbp",
     ),
     "materials": (
         "material intermediates intermediate materiales materias insumos matieres vorleistungen",
-        "m mat mats inputs cogs ii ri",
+        "m mat mats inputs cogs ii ri costofsales costofgoods",
     ),
     "capital": ("capitalstock fixedassets ppent ppegt kapital anlagevermogen immobilisations", "k cap assets"),
     "labor": (
         "labour workers employees employment emp empleo empleados trabajadores effectif beschaftigte",
         "l n lab staff hours headcount",
     ),
-    "material_share": ("", "share mshare matshare sm"),
+    "material_share": ("materialsshare", "share mshare matshare sm"),
+    "value_added": ("addedvalue gva valoragregado valeurajoutee wertschopfung", "va"),
     "investment": ("inv invest inversion capex capx investissement investitionen", "i"),
-}
-# Apart from the others, since one column can be both labor and the wage bill. These also match two words in a row.
-_WAGE_VOCABULARY = {
     "wage_share": ("wagesshare laborshare labourshare payrollshare", "wshare lshare sw sl"),
     "wage_bill": (
         "wages payroll salaries laborcost laborcosts labourcost labourcosts staffcost staffcosts personnelcosts "
-        "laborexpense laborexpenses compensation remuneration remuneraciones salarios sueldos "
+        "laborexpense laborexpenses costsofemployees compensation remuneration remuneraciones salarios sueldos "
         "salaires massesalariale personalaufwand lohnsumme xlr",
         "w wb wl wage salary pay",
     ),
 }
-ROLES, WAGE_ROLES = tuple(_VOCABULARY), tuple(_WAGE_VOCABULARY)
-_LOG = r"(?:ln|log)"
+# Words that make a column something else, though it has one of the role's own: "cost of sales" is no revenue.
+_PART = {
+    "a part or a ratio": "export exports exported import imports imported per ratio share growth change pct percent"
+}
+_OTHER_MEANINGS = {
+    "firm": {"a name": "name nombre"},
+    "year": {"another year": "last first birth entry founded incorporation"},
+    "revenue": {
+        "value added": "valueadded addedvalue va gva valoragregado",
+        "a cost": "cost costs cogs expense expenses tax taxes",
+        "a profit": "profit profits netincome operatingincome margin",
+        **_PART,
+    },
+    "materials": {"a stock or a price": "inventory inventories stock stocks price deflator", **_PART},
+    "capital": {
+        "a part of the financing": "equity shareholders sharecapital capitalsocial paidin issued workingcapital",
+        "another asset or a flow": "intangible currentassets expenditure expenditures depreciation price deflator",
+        **_PART,
+    },
+    "labor": {"a price or a ratio": "productivity per ratio share growth rate"},
+    "material_share": {"another share": "export exports import imports labor labour wage capital market foreign"},
+}
+_GROSS = "gross go sales sale revenue revenues revt turnover ventas ingresos receita umsatz chiffre fatturato vbp rev"
+_WEIGHTS = (
+    "weight weights wgt wt pweight pw samplingweight multiplier mult expansionfactor factorexp fexp pond ponderador "
+    "peso poids gewicht"
+)
+_LOG = r"(?:ln|log|lg)"
+# How well a name fits a role: from the role's own name, down to a word of the column's label.
+OWN, CLEAR, WITHIN, LOOSE, PREFIXED, HINTED, LABELLED = 5.0, 4.0, 3.5, 3.0, 2.5, 2.0, 1.5
 
 
-@dataclass(frozen=True)
-class Candidate:
-    name: str
-    strength: int  # 5 for the role's own name, down to 1 for a word in the column's label
+def strength(role: str, name: str, label: str = "") -> float:
+    """It is 0 for a name that says nothing, and negative for one that says something else."""
+    own = role.replace("_", "")
+    clear, loose = ({*words.split()} for words in _VOCABULARY[role])
+    clear.add(own)
+    joined, words = "".join(_words(name)), _phrases(name)
+    bare = re.sub(f"^(?:{_LOG}|real)", "", joined)
+    tests = {
+        OWN: joined == own,
+        CLEAR: joined in clear,
+        WITHIN: bare in clear or bool(words & clear),
+        LOOSE: bare in loose or joined in loose,
+        PREFIXED: re.sub("^[rl]", "", joined) in clear | loose,
+        HINTED: bool(words & {word for word in loose if len(word) > 1}),
+        LABELLED: bool(_phrases(label) & clear),
+    }
+    found = max((value for value, holds in tests.items() if holds), default=0.0)
+    return -LOOSE if found < CLEAR and other_meaning(role, name, label if found < WITHIN else "") else found
 
-    @property
-    def is_clear(self) -> bool:
-        return self.strength >= 4
 
-    @property
-    def says_log(self) -> bool:
-        return bool(re.match(_LOG, self.name, re.IGNORECASE))
+def other_meaning(role: str, name: str, label: str = "") -> str | None:
+    """What the column is instead, if its name or label says that it is not the role."""
+    words = _phrases(name) | _phrases(label)
+    return next((what for what, own in _OTHER_MEANINGS.get(role, {}).items() if words & set(own.split())), None)
 
 
-def candidates(
-    names: Sequence[str], descriptions: Sequence[str | None], roles: Sequence[str] = ROLES
-) -> dict[str, list[Candidate]]:
-    """For each role its likely columns, best first. A column goes to the role that it fits best."""
-    found: dict[str, list[Candidate]] = {role: [] for role in roles}
-    for at, name in enumerate(names):
-        description = (descriptions[at] if descriptions else None) or ""
-        strengths = {role: _strength(role, name, description) for role in roles}
-        role = max(strengths, key=strengths.__getitem__)
-        if name and strengths[role]:
-            found[role].append(Candidate(name, strengths[role]))
-    return {role: sorted(options, key=lambda option: -option.strength) for role, options in found.items()}
+def may_be_value_added(name: str, label: str = "") -> bool:
+    """Names such as Y and output are used for gross output and for value added alike."""
+    words = _phrases(name) | _phrases(label)
+    return not {re.sub(f"^(?:{_LOG}|real|r(?=go))", "", word) for word in words} & set(_GROSS.split())
+
+
+def is_weight(name: str, label: str = "") -> bool:
+    return bool((_phrases(name) | _phrases(label)) & set(_WEIGHTS.split()))
+
+
+def says_log(name: str) -> bool:
+    return bool(re.match(_LOG, name, re.IGNORECASE) or {"ln", "log"} & set(_words(name)))
+
+
+def base_in_name(name: str) -> float | None:
+    return 10.0 if re.search(r"(?<![a-z])(log|lg|l)[_ ]?10(?!\d)", name, re.IGNORECASE) else None
 
 
 def _words(text: str) -> list[str]:
@@ -78,20 +120,9 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", plain).lower())
 
 
-def _strength(role: str, name: str, description: str) -> int:
-    own = role.replace("_", "")
-    clear, loose = ({*words.split()} for words in (_VOCABULARY | _WAGE_VOCABULARY)[role])
-    clear.add(own)
-    words, label = _words(name), _words(description)
-    joined = "".join(words)
-    if role in WAGE_ROLES:
-        words, label = ([*each, *map("".join, pairwise(each))] for each in (words, label))
-    bare = {joined, re.sub(f"^(?:{_LOG}|real)", "", joined), re.sub("^[rl]", "", joined)}
-    tests = (
-        joined == own,
-        joined in clear,
-        bool(bare & (clear | loose)),
-        bool(set(words) & (clear | {word for word in loose if len(word) > 1})),
-        bool(set(label) & clear),
-    )
-    return 5 - tests.index(True) if any(tests) else 0
+@lru_cache(maxsize=4096)
+def _phrases(text: str) -> frozenset[str]:
+    """The words, each two and three in a row, and all of them joined."""
+    words = _words(text)
+    pairs = list(map("".join, pairwise(words)))
+    return frozenset([*words, *pairs, *map(str.__add__, pairs, words[2:]), "".join(words)])

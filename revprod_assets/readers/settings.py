@@ -4,7 +4,7 @@ import glob
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
 Amount = Literal[
     "revenue",
@@ -19,6 +19,7 @@ Amount = Literal[
     "investment",
     "stock",
 ]
+MONEY = ("revenue", "materials", "capital", "wage_bill", "investment", "stock")
 MissingCodes = tuple[float | str, ...]
 
 
@@ -164,7 +165,10 @@ class PanelSettings(FileSettings):
 
     columns: Columns = Columns()
     logs: bool | tuple[Amount, ...] | None = None
+    log_base: Literal[2, 10] | None = None
     scale: dict[Amount, float] = {}
+    scale_by_year: dict[int, PositiveFloat | dict[Amount, PositiveFloat]] = {}
+    accept: tuple[Literal["sign", "logs", "log_base", "other_share", "drift"], ...] = ()
     industry_digits: int | None = Field(default=None, ge=1)
     deflators: Deflators | None = None
     price_index: PriceIndex | None = None
@@ -176,8 +180,10 @@ class PanelSettings(FileSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if any(factor <= 0 for factor in self.scale.values()):
-            raise ValueError("each factor in `scale` must be positive")
+        if not all(self.scale.values()):
+            raise ValueError("no factor in `scale` can be 0")
+        if self.log_base and not self.logs:
+            raise ValueError("`log_base` is set, but `logs` does not say that any amount is a log")
         if self.capital and self.columns.capital != "capital":
             raise ValueError("capital is both a column and built by [panel.capital]; keep one of the two")
         if self.price_index and self.columns.price_index:

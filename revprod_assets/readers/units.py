@@ -1,18 +1,15 @@
-"""Takes amounts to levels in common units, and notices when they do not look like that."""
+"""Takes amounts to levels in common units, and says what was done to each."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from revprod_assets.readers.settings import PanelSettings
-from revprod_assets.readers.table import listing, quoted
+from revprod_assets.readers.settings import MONEY, PanelSettings
+from revprod_assets.readers.table import quoted
 from revprod_core.errors import PanelError
+from revprod_core.panel.forms import LARGEST_LOG
 
-_MONEY = ("revenue", "materials", "capital", "wage_bill")
-_SIZES = (*_MONEY, "labor", "quantity")  # the amounts that differ between firms by orders of magnitude
-_LARGEST_LOG = 50  # e^50 is beyond any firm's accounts in any currency
-_ENOUGH = 50  # values, to judge a distribution by
 _NINES = [float("9" * digits) for digits in range(3, 13)]
 
 
@@ -20,7 +17,12 @@ def to_levels(
     frame: pd.DataFrame, amounts: Mapping[str, tuple[str, str]], settings: PanelSettings
 ) -> tuple[pd.DataFrame, list[str]]:
     """`amounts` maps columns of the frame to their role and their name in the file."""
-    levels, notes, suspects = {}, [], {}
+    if absent := sorted(set(settings.scale_by_year) - set(frame["year"].unique())):
+        raise PanelError(
+            f"[panel.scale_by_year] has the year {absent[0]}, and the panel runs from {frame['year'].min()} to "
+            f"{frame['year'].max()} without it. Write each year as the panel has it."
+        )
+    levels, notes = {}, []
     for key, (role, name) in amounts.items():
         values = frame[key]
         if values.isna().all():
@@ -28,35 +30,36 @@ def to_levels(
         notes += _undeclared_codes(values, role, name, settings.in_logs(role))
         if settings.in_logs(role):
             _refuse_levels(frame, key, name)
-            values = np.exp(values)
-        elif role in _SIZES and looks_like_logs(values, role):
-            suspects[role] = name
-        levels[key] = values * settings.scale.get(role, 1.0)  # type: ignore[call-overload]
-    if suspects:
-        finding = (
-            f"The values of {listing(dict.fromkeys(suspects.values()))} are small and close together, as logs are."
-        )
-        if settings.logs is None and {"revenue", "materials"} <= set(suspects):
-            raise PanelError(
-                f"{finding} Set `logs = true` under [panel] (or pass --logs) if they are logs, "
-                "and `logs = false` if they are levels."
-            )
-        notes.append(f"{finding} They were read as levels; if they are logs, list their roles in `logs`.")
-    frame = frame.assign(**levels)
-    return frame, notes + _odd_share(frame, settings)
+            values = settings.log_base**values if settings.log_base else np.exp(values)
+        if by_year := _factors_by_year(role, settings):
+            values = values * frame["year"].map(by_year).fillna(1.0)
+        # Adding 0 leaves one bit pattern for zero, which a change of sign would not.
+        levels[key] = values * settings.scale.get(role, 1.0) + 0.0  # type: ignore[call-overload]
+    return frame.assign(**levels), notes
 
 
-def looks_like_logs(values: pd.Series, role: str = "revenue") -> bool:
-    """Firms differ in size by orders of magnitude, and their logs by a few units."""
-    values = values[values > 0]
-    if len(values) < _ENOUGH or values.max() > _LARGEST_LOG or (values % 1 == 0).all():
-        return False
-    low, middle, high = values.quantile([0.05, 0.5, 0.95])
-    return bool(middle > (3 if role in _MONEY else 1.5) and high < 2.2 * middle and low > middle / 3)
+def units_of(role: str, settings: PanelSettings) -> str:
+    """How the file's values are taken to levels, in words."""
+    base = f"logs to the base {settings.log_base}" if settings.log_base else "natural logs"
+    steps, factor = [base if settings.in_logs(role) else "levels"], settings.scale.get(role, 1.0)  # type: ignore[call-overload]
+    steps += ["with the sign changed"] * (factor < 0) + [f"times {abs(factor):g}"] * (abs(factor) != 1)
+    steps += [f"times {each:g} in {year}" for year, each in _factors_by_year(role, settings).items()]
+    if index := getattr(settings.deflators, role, None):
+        steps.append(f"deflated by {quoted(index)}")
+    return ", ".join(steps)
+
+
+def _factors_by_year(role: str, settings: PanelSettings) -> dict[int, float]:
+    """One number for a year applies to all money."""
+    by_role = {
+        year: each if isinstance(each, dict) else dict.fromkeys(MONEY, each)
+        for year, each in settings.scale_by_year.items()
+    }
+    return {year: factors[role] for year, factors in by_role.items() if role in factors}  # type: ignore[index]
 
 
 def _refuse_levels(frame: pd.DataFrame, key: str, name: str) -> None:
-    if (large := frame[key] > _LARGEST_LOG).any():
+    if (large := frame[key] > LARGEST_LOG).any():
         row = frame[large].iloc[0]
         raise PanelError(
             f"The column {quoted(name)} is declared to be in logs, but {large.sum():,} values are too "
@@ -79,28 +82,3 @@ def _undeclared_codes(values: pd.Series, role: str, name: str, in_logs: bool) ->
                 f"set `missing = [{code:.0f}]` under [panel]."
             )
     return notes
-
-
-def _odd_share(frame: pd.DataFrame, settings: PanelSettings) -> list[str]:
-    if "material_share" in frame:
-        share = frame["material_share"][frame["material_share"] != 0].median()
-        if share > 1 and settings.in_logs("material_share"):
-            return ["The material share was read as a log and is above 1. List only the other roles in `logs`."]
-        if share < 0 or share > 1:
-            remedy = "add it to `logs`" if share < 0 else "set `material_share = 0.01` under [panel.scale]"
-            form = "logs" if share < 0 else "percent"
-            return [f"The median material share is {share:.3g}. If it is in {form}, {remedy}."]
-    usable = frame[["revenue", "materials"]].where(lambda amounts: amounts > 0)
-    ratio = usable["materials"] / usable["revenue"]
-    if not (ratio.median() < 0.02 or ratio.median() > 1):
-        by_year = ratio.groupby(frame["year"]).median()
-        if not by_year.max() > 20 * by_year.min():
-            return []
-        return [
-            f"Materials are {by_year.min():.3g} times revenue at the median in {by_year.idxmin()}, but "
-            f"{by_year.max():.3g} times in {by_year.idxmax()}. Check that their units do not change."
-        ]
-    return [
-        f"Materials are {ratio.median():.3g} times revenue at the median, so the two seem to be in different "
-        "units. Set a factor for `materials` or `revenue` under [panel.scale]."
-    ]

@@ -1,0 +1,104 @@
+"""Which columns are the firm, the year and the industry. The first two must together tell the rows apart."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from revprod_assets.readers import keys, roles
+from revprod_assets.readers.guess.look import Guess, Look
+from revprod_core.errors import PanelError
+from revprod_core.numerics.arrays import Array
+
+_CLOSE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """`firm` and `year` number each row of the look. Without a column for them, each row is a firm in one year."""
+
+    guesses: dict[str, Guess]
+    firm: Array
+    year: Array
+
+
+def guess_keys(look: Look) -> Keys:
+    rows = len(next(iter(look.columns.values())).rows) if look.columns else 0
+    ids, years = _ids(look), _years(look)
+    scores = {
+        (firm, year): _score(look, firm, year, ids[firm], years[year])
+        for firm, year in product(ids, years)
+        if firm != year
+    }
+    if not scores:
+        named = {role: Guess(next(iter(look.named(role)), None)) for role in ("firm", "year", "industry")}
+        return Keys(named, np.arange(rows), np.zeros(rows))
+    best = max(scores, key=scores.__getitem__)
+    guesses = {}
+    for position, (role, values) in enumerate((("firm", ids), ("year", years))):
+        name, close = best[position], [pair[position] for pair in scores if scores[pair] > scores[best] - _CLOSE]
+        rivals = [other for other in dict.fromkeys(close) if not _same_groups(values[name], values[other])]
+        guesses[role] = Guess(name, look.doubt_of_name(role, name), rivals)
+    firm, year = ids[best[0]], years[best[1]]
+    return Keys(guesses | {"industry": _industry(look, ids, firm, best)}, firm, np.nan_to_num(year))
+
+
+def _ids(look: Look) -> dict[str, Array]:
+    """The columns that could be ids, as numbers from 0, or -1 where there is none."""
+    found = {}
+    for name, column in look.columns.items():
+        values = look.numbers.get(name, np.zeros(1))
+        if look.strength("firm", name) > 0 or look.strength("industry", name) > 0 or not np.nansum(values % 1):
+            with suppress(PanelError):
+                found[name] = pd.factorize(keys.read_ids(column))[0]
+    return found
+
+
+def _years(look: Look) -> dict[str, Array]:
+    """A column whose name does not say so must have calendar years, and several."""
+    found = {}
+    for name, column in look.columns.items():
+        named = look.strength("year", name) > 0
+        if not named and len(pd.unique(look.numbers.get(name, np.zeros(1)))) > 3000:
+            continue
+        with suppress(PanelError):
+            years = keys.read_years(column, np.ones(len(column.rows), bool))
+            distinct = np.unique(years[np.isfinite(years)])
+            plausible = 1 < len(distinct) <= 80 and distinct[0] > 1900 and distinct[-1] < 2100
+            if named or (plausible and np.isfinite(years).mean() > 0.9):
+                found[name] = years
+    return found
+
+
+def _score(look: Look, firm: str, year: str, ids: Array, years: Array) -> float:
+    rows = pd.DataFrame({"firm": ids, "year": years})[ids >= 0].dropna()
+    names = look.strength("firm", firm) + look.strength("year", year)
+    if rows.empty:
+        return names - 4
+    # An amount also tells rows apart, but does not come back each year as a firm does.
+    comes_back = rows["year"].nunique() == 1 or len(rows) > 1.3 * rows["firm"].nunique()
+    return names + 5 * (1 - rows.duplicated().mean()) + 4 * comes_back + (rows["year"].nunique() > 1)
+
+
+def _same_groups(first: Array, second: Array) -> bool:
+    pairs = pd.DataFrame({"first": first, "second": second}).drop_duplicates()
+    return len(pairs) == pairs["first"].nunique(dropna=False) == pairs["second"].nunique(dropna=False)
+
+
+def _industry(look: Look, ids: dict[str, Array], firm: Array, taken: tuple[str, str]) -> Guess:
+    """Values cannot tell an industry from a region, so a column that is not named for one is only offered."""
+    if named := [name for name in look.named("industry") if name not in taken]:
+        first, least = named[0], look.strength("industry", named[0]) - _CLOSE
+        rivals = [name for name in named[1:] if roles.OWN - _CLOSE > least <= look.strength("industry", name)]
+        return Guess(first, look.doubt_of_name("industry", first), rivals)
+    firms = len(np.unique(firm))
+    offered = [
+        name
+        for name, codes in ids.items()
+        if name not in taken
+        and 1 < len(np.unique(codes)) <= firms / 10
+        and len(pd.DataFrame({"firm": firm, "code": codes}).drop_duplicates()) < 1.2 * firms
+    ]
+    return Guess(rivals=offered)
