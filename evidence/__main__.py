@@ -7,13 +7,15 @@ import pandas as pd
 from evidence.accuracy import accuracy
 from evidence.chile import small_cells
 from evidence.inference import inference
+from evidence.joint import joint
 from evidence.models import models
 from evidence.overidentification import overidentification
 from evidence.recovery import recovery
 from evidence.years import years
 
 STUDIES = {
-    study.__name__: study for study in (recovery, inference, overidentification, small_cells, years, models, accuracy)
+    study.__name__: study
+    for study in (recovery, inference, overidentification, small_cells, years, joint, models, accuracy)
 }
 
 

@@ -30,11 +30,19 @@ Draws = Annotated[int | None, typer.Option(metavar="N", help="Bootstrap draws a 
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the bootstrap. [default: 0]")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. [default: one a core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
-Firms = Annotated[int, typer.Option(metavar="N", min=2, help="Firms in the market.")]
-Length = Annotated[int, typer.Option(metavar="N", min=1, help="Years in the panel.")]
+Firms = Annotated[
+    int | None, typer.Option(metavar="N", min=2, help="Firms in the market; a census design has 1000. [default: 600]")
+]
+Length = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Years in the panel; a census design has 8. [default: 5]")
+]
 SimulationSeed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulation.")]
 Design = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of the design, as in beta=0.")
+    list[str] | None,
+    typer.Option(
+        metavar="NAME[=VALUE]",
+        help="The design (paper, census or flexible_labor), or a parameter of it, as in beta=0; can be repeated.",
+    ),
 ]
 
 
@@ -116,13 +124,13 @@ def lineage(
 def simulate(
     file: Annotated[Path | None, typer.Argument(help="A .csv, .parquet or .dta file. [default: panel.csv]")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The same, as a flag.")] = None,
-    firms: Firms = 600,
-    years: Length = 5,
+    firms: Firms = None,
+    years: Length = None,
     seed: SimulationSeed = 0,
     design: Design = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a panel from the paper's simulation design, with the truth beside it."""
+    """Write a panel from the paper's simulation design or a census design, with the truth beside it."""
     from revprod_assets.cli.files import write_simulation
 
     write_simulation(file or out or Path("panel.csv"), firms, years, seed, design or [], force)
@@ -131,22 +139,31 @@ def simulate(
 @app.command()
 def montecarlo(
     replications: Annotated[int, typer.Option(metavar="N", min=1, help="Panels to simulate and estimate.")] = 100,
-    firms: Firms = 600,
-    years: Length = 5,
+    firms: Firms = None,
+    years: Length = None,
     draws: Annotated[int, typer.Option(metavar="N", help="Bootstrap draws for each; 0 skips coverage.")] = 39,
     seed: SimulationSeed = 0,
     design: Design = None,
+    estimator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="yearly, which is the paper's; or joint, with the paper's beside it. "
+            "[default: joint for a census design, else yearly]",
+        ),
+    ] = None,
     spec: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the estimator; trim is 0 here.")
     ] = None,
     jobs: Jobs = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write tables and figures.")] = Path("montecarlo"),
 ) -> None:
-    """Run the paper's Monte Carlo: bias, sd, RMSE and the coverage of intervals, with its figures."""
+    """Run a Monte Carlo, by default the paper's: bias, sd, RMSE and the coverage of intervals, with figures."""
     from revprod_assets.cli.montecarlo import run_montecarlo
 
-    sizes = {"firms": firms, "years": years, "draws": draws, "seed": seed, "jobs": jobs}
-    run_montecarlo(out, replications, design or [], spec or [], **sizes)
+    run_montecarlo(
+        out, replications, design or [], spec or [], estimator, firms, years, draws=draws, seed=seed, jobs=jobs
+    )
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -4,12 +4,10 @@ from pathlib import Path
 
 import typer
 
-from revprod_assets.cli.flags import typed_pairs
+from revprod_assets.cli.design import design_from, size_from
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.guess import draft_config
-from revprod_core.settings import from_table
-from revprod_core.simulation.design import simulate
-from revprod_core.simulation.paper import Design
+from revprod_core.simulation.design import has_wage_bill, simulate
 
 
 def write_config(panel: Path, config: Path, force: bool) -> None:
@@ -19,12 +17,12 @@ def write_config(panel: Path, config: Path, force: bool) -> None:
     typer.echo(f"{draft}\nWrote {config}. Check its guesses, then: revprod run --config {config}")
 
 
-def design_from(flags: list[str]) -> Design:
-    return from_table(Design, typed_pairs(flags, "--design", "beta=0.1"), "--design")
-
-
-def write_simulation(path: Path, firms: int, years: int, seed: int, design: list[str], force: bool) -> None:
-    panel = simulate(firms, years, seed, design=design_from(design))
+def write_simulation(
+    path: Path, firms: int | None, years: int | None, seed: int, design: list[str], force: bool
+) -> None:
+    truth = design_from(design)
+    firms, years = size_from(truth, firms, years)
+    panel = simulate(firms, years, seed, design=truth)
     writers = {
         ".csv": lambda: panel.to_csv(path, index=False),
         ".tsv": lambda: panel.to_csv(path, index=False, sep="\t"),
@@ -36,6 +34,8 @@ def write_simulation(path: Path, firms: int, years: int, seed: int, design: list
     _require_free(path, force)
     writers[path.suffix.lower()]()
     typer.echo(f"Wrote {firms} firms over {years} years to {path}. Estimate them with: revprod run {path}")
+    if has_wage_bill(truth):
+        typer.echo("These firms hire freely, so set flexible_labor = true under [spec] in a config.")
 
 
 def _require_free(path: Path, force: bool) -> None:

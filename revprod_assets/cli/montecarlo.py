@@ -1,57 +1,129 @@
-"""`revprod montecarlo`: the paper's simulation study, printed and saved."""
+"""`revprod montecarlo`: a simulation study, printed and saved."""
 
 import warnings
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from revprod_assets.cli.console import progress_bars, say, show_table
-from revprod_assets.cli.files import design_from
+from revprod_assets.cli.design import design_from, size_from
 from revprod_assets.cli.flags import typed_pairs
 from revprod_assets.cli.results import number
 from revprod_assets.report.montecarlo import figures
-from revprod_core.errors import RevprodWarning
+from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.settings import from_table
-from revprod_core.simulation.montecarlo import UNTRIMMED, MonteCarlo, montecarlo
+from revprod_core.simulation.census import CensusDesign
+from revprod_core.simulation.estimators import ESTIMATORS
+from revprod_core.simulation.montecarlo import MonteCarlo, default_spec, montecarlo
 from revprod_core.spec import Spec
 
+_TITLES = {
+    "parameters": "Parameters, and the coverage of 95% intervals",
+    "accuracy": "Firms against the truth",
+    "methods": "Rival estimators",
+    "tests": "Part of the replications in which a 5% test rejects",
+    "checks": "Failed checks",
+}
 
-def run_montecarlo(out: Path, replications: int, design: list[str], spec: list[str], **sizes: Any) -> None:
-    chosen = from_table(Spec, asdict(UNTRIMMED) | typed_pairs(spec, "--spec", "control_basis=share"), "--spec")
+
+def run_montecarlo(
+    out: Path,
+    replications: int,
+    design: list[str],
+    spec: list[str],
+    estimator: str | None,
+    firms: int | None,
+    years: int | None,
+    **others: Any,
+) -> None:
+    """The joint estimator always has the paper's beside it, on the same panels."""
     truth = design_from(design)
+    if estimator is None:
+        estimator = "joint" if isinstance(truth, CensusDesign) else "yearly"
+    settings = asdict(default_spec(truth, estimator)) | typed_pairs(spec, "--spec", "control_basis=share")
+    firms, years = size_from(truth, firms, years)
+    arguments = {"firms": firms, "years": years, "design": truth, "spec": from_table(Spec, settings, "--spec")}
+    run = partial(_run, replications, **arguments, **others)
     out.mkdir(parents=True, exist_ok=True)
-    # Failed replications are printed below.
+    results, notes = {estimator: run(estimator=estimator)}, []
+    if estimator == "joint":
+        try:
+            results["yearly"] = run(estimator="yearly")
+        except (SpecError, EstimationError) as error:
+            notes.append(f"{ESTIMATORS['yearly']} has no result to show beside it: {error}")
+
+    _publish_tables(results, out, labelled=estimator == "joint")
+    _save_figures(results, out)
+    counts = [line for result in results.values() for line in _counts(result, replications)]
+    say("", *counts, *notes, f"Each panel has {firms} firms and {years} years. Tables and figures are in {out}.")
+
+
+def _run(replications: int, estimator: str, **arguments: Any) -> MonteCarlo:
+    # Failed replications are printed with the results.
     with progress_bars() as update, warnings.catch_warnings(action="ignore", category=RevprodWarning):
-        update("replications", 0, replications)
-        result = montecarlo(
-            replications,
-            design=truth,
-            spec=chosen,
-            progress=lambda done: update("replications", done, replications),
-            **sizes,
+        task = f"{estimator} replications"
+        update(task, 0, replications)
+        return montecarlo(
+            replications, estimator=estimator, progress=lambda done: update(task, done, replications), **arguments
         )
-    for name, (title, table) in _tables(result).items():
-        rows = (
-            [label, *(number(x, 4) if isinstance(x, float) else x for x in row)] for label, *row in table.itertuples()
-        )
-        show_table(title, ["", *table.columns], rows)
+
+
+def _publish_tables(results: dict[str, MonteCarlo], out: Path, labelled: bool) -> None:
+    """Labelled tables have the estimator in their first column. The table of methods names each in its own way."""
+    tables = {estimator: _tables(result) for estimator, result in results.items()}
+    for name in (*_TITLES, "replications"):
+        table = pd.concat({estimator: each[name] for estimator, each in tables.items()}, names=["estimator"])
+        if not labelled or name == "methods":
+            table = table.droplevel("estimator")
         table.to_csv(out / f"{name}.csv")
-    result.terms.to_csv(out / "replications.csv")
-    for name, figure in figures(result).items():
+        if name in _TITLES:
+            _show(_TITLES[name], _side_by_side(table) if labelled else table)
+
+
+def _save_figures(results: dict[str, MonteCarlo], out: Path) -> None:
+    named: dict[str, Figure] = {}
+    for estimator, result in results.items():
+        named |= {f"{name}_{estimator}" if name in named else name: each for name, each in figures(result).items()}
+    for name, figure in named.items():
         for suffix in ("png", "pdf"):
             figure.savefig(out / f"{name}.{suffix}", dpi=150)
-    say("", *(f"Replication {each} failed: {reason}" for each, reason in result.failures.items()))
-    counts = f"{len(result.statistics)} of {replications} replications gave an estimate"
-    say(f"{counts}, and {result.statistics['failed_draws'].sum()} draws failed. Tables and figures are in {out}.")
 
 
-def _tables(result: MonteCarlo) -> dict[str, tuple[str, pd.DataFrame]]:
+def _tables(result: MonteCarlo) -> dict[str, pd.DataFrame]:
     return {
-        "parameters": ("Parameters, and the coverage of 95% intervals", result.summary()),
-        "accuracy": ("Firms against the truth", result.accuracy()),
-        "methods": ("Rival estimators", result.methods()),
-        "tests": ("Part of the replications in which a 5% test rejects", result.rejections().dropna().to_frame()),
-        "checks": ("Failed checks", result.flags.value_counts().to_frame("replications")),
+        "parameters": result.summary(),
+        "accuracy": result.accuracy(),
+        "methods": result.methods(),
+        "tests": result.rejections().dropna().to_frame(),
+        "checks": result.flags.value_counts().to_frame("replications"),
+        "replications": result.terms,
     }
+
+
+def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """The estimators' rows for one term next to each other, with the paper's under that name."""
+    order = pd.factorize(table.index.get_level_values(-1))[0].argsort(kind="stable")
+    table = table.iloc[order].rename(index=dict.fromkeys(("yearly", "revprod"), "the paper's"))
+    return table.swaplevel() if table.index.nlevels > 1 else table
+
+
+def _show(title: str, table: pd.DataFrame) -> None:
+    labels = table.index.to_frame().to_numpy()
+    rows = (
+        [*label, *(number(x, 4) if isinstance(x, float) else x for x in row)]
+        for label, row in zip(labels, table.itertuples(index=False), strict=True)
+    )
+    show_table(title, ["", *table.index.names[1:], *table.columns], rows, text_columns=table.index.nlevels)
+
+
+def _counts(result: MonteCarlo, replications: int) -> list[str]:
+    name, failed_draws = ESTIMATORS[result.estimator], result.statistics["failed_draws"].sum()
+    return [
+        f"{name}: {len(result.statistics)} of {replications} replications gave an estimate, "
+        f"and {failed_draws} draws failed.",
+        *(f"Replication {each} failed: {reason}" for each, reason in result.failures.items()),
+    ]

@@ -1,4 +1,4 @@
-"""The figures of the paper's Monte Carlo."""
+"""The figures of a Monte Carlo."""
 
 import numpy as np
 import pandas as pd
@@ -7,29 +7,38 @@ from matplotlib.figure import Figure
 
 from revprod_assets.report.figure import new_figure, open_frame
 from revprod_assets.report.marks import BLUE, RED
+from revprod_core.simulation.estimators import ESTIMATORS
 from revprod_core.simulation.montecarlo import MonteCarlo
+from revprod_core.simulation.replication import TRUE_COLUMNS
 
 _THETAS = {"theta_m": "θm", "theta_k": "θk", "theta_l": "θl"}
-_DEMAND = {"beta": "β", "delta": "δ", "gamma": "γ less its true value"}
+_FURTHER = {
+    "yearly": {"beta": "β", "delta": "δ", "gamma": "γ less its true value"},
+    "joint": {"rho": "ρ", "beta": "β", "overall": "Overall welfare less its true value"},
+}
+# The truth of these differs much between replications.
+_AS_ERRORS = ("gamma", "overall")
+_OF_FIRMS = {"tfp": "log TFP", "markup": "markup", "markup_smoothed": "smoothed markup"}
 _BINS = 20
 
 
 def figures(result: MonteCarlo) -> dict[str, Figure]:
     """Each figure, by a name fit for its file."""
-    return {"estimates": estimates_figure(result), "firms": firms_figure(result), "acf": acf_figure(result)}
+    found = {"estimates": estimates_figure(result), "firms": firms_figure(result)}
+    return found | {"acf": acf_figure(result)} if "acf_crs" in result.comparison.index.unique("method") else found
 
 
 def estimates_figure(result: MonteCarlo) -> Figure:
-    """Histograms of the elasticities and of the demand parameters that the spec has."""
+    """Histograms of the elasticities and of the further terms that the estimator and the spec have."""
     estimates, truth = result.estimates, result.truth
-    # The true γ differs between replications.
-    estimates, truth = estimates.assign(gamma=estimates["gamma"] - truth["gamma"]), truth.assign(gamma=0.0)
-    shown = {term: label for term, label in (_THETAS | _DEMAND).items() if estimates[term].notna().any()}
+    shown = {term: label for term, label in (_THETAS | _FURTHER[result.estimator]).items() if estimates[term].count()}
     rows = -(-len(shown) // 3)
     figure = new_figure(10, 3 * rows)
-    figure.suptitle(f"Estimates from revenue in {len(estimates)} replications (red line: the truth)")
+    figure.suptitle(f"{ESTIMATORS[result.estimator]} in {len(estimates)} replications (red line: the truth)")
     for position, (term, label) in enumerate(shown.items(), start=1):
         values, true = estimates[term], truth[term].mean()
+        if term in _AS_ERRORS:
+            values, true = values - truth[term], 0.0
         _histogram(figure.add_subplot(rows, 3, position), values, true, label, _edges(values, true, _BINS))
     return figure
 
@@ -51,14 +60,15 @@ def acf_figure(result: MonteCarlo) -> Figure:
 def firms_figure(result: MonteCarlo) -> Figure:
     """Estimated against true TFP and markups, for the firms of the first replications."""
     firms = result.firms
-    figure = new_figure(10, 5)
-    figure.suptitle(f"The firms of {len(firms.index.unique('replication'))} replications (red line: 45 degrees)")
-    for (name, label), axes in zip({"tfp": "log TFP", "markup": "markup"}.items(), figure.subplots(1, 2), strict=True):
-        true, estimated = firms[f"true_{name}"], firms[name]
+    names, count = [name for name in _OF_FIRMS if name in firms], len(firms.index.unique("replication"))
+    figure = new_figure(5 * len(names), 5)
+    figure.suptitle(f"{ESTIMATORS[result.estimator]}: the firms of {count} replications (red line: 45 degrees)")
+    for name, axes in zip(names, figure.subplots(1, len(names)), strict=True):
+        true, estimated = firms[TRUE_COLUMNS[name]], firms[name]
         axes.scatter(true, estimated, s=4, alpha=0.25, color=BLUE, linewidths=0, rasterized=True)
         axes.axline((true.mean(), true.mean()), slope=1, color=RED, linewidth=1)
         rmse = np.sqrt(np.mean((estimated - true) ** 2))
-        axes.set(xlabel=f"True {label}", ylabel=f"Estimated {label}")
+        axes.set(xlabel=f"True {_OF_FIRMS[name.removesuffix('_smoothed')]}", ylabel=f"Estimated {_OF_FIRMS[name]}")
         axes.set_title(f"Correlation {true.corr(estimated):.3f}, RMSE {rmse:.3f}", fontsize="medium")
         open_frame(axes)
     return figure

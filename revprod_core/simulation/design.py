@@ -29,6 +29,15 @@ def chosen_design(design: AnyDesign | str) -> AnyDesign:
     return found
 
 
+def has_wage_bill(design: AnyDesign) -> bool:
+    return isinstance(design, CensusDesign) and design.flexible_labor
+
+
+def usual_size(design: AnyDesign) -> tuple[int, int]:
+    """The firms and years that the design is meant for."""
+    return (1000, 8) if isinstance(design, CensusDesign) else (600, 5)
+
+
 def simulate(
     firms: int = 600, years: int = 5, seed: int = 0, *, design: AnyDesign | str = PAPER_DESIGN
 ) -> pd.DataFrame:

@@ -1,23 +1,28 @@
-"""The paper's Monte Carlo (its section 4), for any design and settings."""
+"""The paper's Monte Carlo (its section 4), for any design, estimator and settings."""
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
+from revprod_core.joint.model import MIN_MARKET
+from revprod_core.joint.settings import require_supported
 from revprod_core.panel.sample import window
 from revprod_core.parallel import run_tasks
-from revprod_core.simulation.design import PAPER_DESIGN
+from revprod_core.simulation.design import PAPER_DESIGN, AnyDesign, chosen_design, has_wage_bill
+from revprod_core.simulation.estimators import ESTIMATORS, joint_estimates, yearly_estimates
 from revprod_core.simulation.paper import Design
-from revprod_core.simulation.replication import Replication, replicate
+from revprod_core.simulation.replication import TRUE_COLUMNS, Replication, replicate
 from revprod_core.spec import Spec
 
 # The paper trims its real data, but not its simulated data, which has no outliers.
 UNTRIMMED = Spec(trim=0)
+# The joint estimator's step B needs three years in a row.
+_JOINT_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,13 +32,15 @@ class MonteCarlo:
     terms       by term: estimate, truth, and the bootstrap's se, ci_low and ci_high
     statistics  the correlation and RMSE of firms' TFP and markups, the tests' p-values, and failed_draws
     flags       the name of each diagnostic that failed
-    comparison  by method: the rows of `compare`, on revenue and on quantity
+    comparison  by method: the rows of `compare`, on revenue and on quantity; or the one row `joint`
     firms       by firm, for the first 20 replications: tfp, markup, true_tfp and true_markup
     draws       by draw: `Bootstrap.record`
     failures    why each of the other replications gave no estimate
+
+    Firms are those in the last year's sample. The joint `estimator` also gives them a markup_smoothed.
     """
 
-    design: Design
+    design: AnyDesign
     spec: Spec
     terms: pd.DataFrame
     statistics: pd.DataFrame
@@ -42,6 +49,7 @@ class MonteCarlo:
     firms: pd.DataFrame
     draws: pd.DataFrame
     failures: pd.Series
+    estimator: str = "yearly"
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -77,11 +85,12 @@ class MonteCarlo:
     def accuracy(self) -> pd.DataFrame:
         """For TFP and markups: the mean over replications of the correlation with the truth, and of the RMSE."""
         means = self.statistics.mean()
-        rows = {name: [means[f"{name}_correlation"], means[f"{name}_rmse"]] for name in ("tfp", "markup")}
+        names = self.firms.columns.intersection(list(TRUE_COLUMNS))
+        rows = {name: [means[f"{name}_correlation"], means[f"{name}_rmse"]] for name in names}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["correlation", "rmse"]).rename_axis("variable")
 
     def rejections(self, level: float = 0.05) -> pd.Series:
-        """By test, the part of the replications in which it rejects. The CES test needs 19 draws."""
+        """By test of the yearly estimator, the part of the replications in which it rejects. CES needs 19 draws."""
         p_values = {test: self.statistics[f"{test}_p_value"].dropna() for test in ("ces", "overidentification")}
         return pd.Series({test: (each <= level).mean() for test, each in p_values.items()}, name="rejections")
 
@@ -107,30 +116,78 @@ def montecarlo(
     years: int = 5,
     seed: int = 0,
     draws: int = 39,
-    design: Design = PAPER_DESIGN,
+    design: AnyDesign | str = PAPER_DESIGN,
     spec: Spec = UNTRIMMED,
     jobs: int | None = None,
     progress: Callable[[int], object] | None = None,
+    *,
+    estimator: str = "yearly",
+    rivals: bool = True,
 ) -> MonteCarlo:
-    """Simulate `replications` panels, and estimate the last year of each, with `draws` bootstrap draws.
+    """Simulate panels, estimate each, and hold the estimates for its last year against the truth.
 
-    `draws=0` skips coverage and the CES test, which take nearly all the time; 39 is the fewest that give a 95%
-    interval. `progress` is called with the number of replications done. Neither `jobs` nor the number of
-    replications changes a replication's numbers.
+    Parameters
+    ----------
+    replications : int
+        The number of panels. It does not change any one replication's numbers.
+    firms, years : int
+        The size of each panel. The census design is meant for 1,000 firms and 8 years.
+    seed : int
+        The same seed, size and design give both estimators the same panels.
+    draws : int
+        Bootstrap draws for each panel. 39 is the fewest that give a 95% interval. With 0 there is no coverage and
+        no CES test, which take most of the time.
+    design : Design, CensusDesign or str
+        The truth, given whole or by one of the names "paper", "census" and "flexible_labor".
+    spec : Spec
+        The estimator's settings. Left out, they are the defaults with ``trim=0``, and with ``flexible_labor=True``
+        for the joint estimator on a design with flexible labor.
+    jobs : int, optional
+        The number of processes, by default one for each core. It does not change the numbers.
+    progress : callable, optional
+        It is called with the number of replications done.
+    estimator : str
+        "yearly" for the paper's estimator, as in `estimate`, or "joint" for that of `estimate_joint`.
+    rivals : bool
+        Whether the methods of `compare` are run on the yearly estimator's sample. Without draws, they take most of
+        the time. The joint estimator has no such sample, and is always run alone.
 
+    Returns
+    -------
+    MonteCarlo
+        Welfare is held against that of the whole market, trimmed firms included. TFP is compared net of its mean,
+        except for the paper's estimator on the paper's design.
+
+    Examples
+    --------
     >>> montecarlo(replications=2, draws=0, jobs=1).summary().loc["theta_m", "truth"].item()
     0.4
+    >>> list(montecarlo(2, 1000, 8, draws=0, design="census", estimator="joint", jobs=1).accuracy().index)
+    ['tfp', 'markup', 'markup_smoothed']
     """
+    design = chosen_design(design)
+    if estimator not in ESTIMATORS:
+        raise SpecError(f"The estimator is {estimator!r}. Make it {' or '.join(map(repr, ESTIMATORS))}.")
+    if spec is UNTRIMMED:
+        spec = default_spec(design, estimator)
+    if estimator == "joint":
+        _require_joint(design, spec)
+        fit, least_firms, least_years = partial(joint_estimates, spec=spec, draws=draws), MIN_MARKET, _JOINT_YEARS
+    else:
+        fit = partial(yearly_estimates, spec=spec, draws=draws, rivals=rivals)
+        least_firms, least_years = spec.min_firms, len(window(0, spec))
     for name, value, least in [
         ("replications", replications, 1),
-        ("firms", firms, spec.min_firms),
-        ("years", years, len(window(0, spec))),
+        ("firms", firms, least_firms),
+        ("years", years, least_years),
         ("seed", seed, 0),
         ("draws", draws, 2 if draws else 0),
     ]:
         if value < least:
             raise SpecError(f"{name} is {value}. Make it at least {least}.")
-    one = partial(replicate, firms=firms, years=years, seed=seed, draws=draws, design=design, spec=spec)
+    # Revenue says nothing of the level of TFP. The paper's own Monte Carlo takes it to be 0, as in its design.
+    center_tfp = not (estimator == "yearly" and isinstance(design, Design))
+    one = partial(replicate, firms=firms, years=years, seed=seed, design=design, estimator=fit, center_tfp=center_tfp)
     done: dict[int, Replication] = {}
     failures: dict[int, str] = {}
     for number, result in enumerate(run_tasks((partial(one, number) for number in range(replications)), jobs)):
@@ -145,10 +202,26 @@ def montecarlo(
         if not done:
             raise EstimationError(message)
         warnings.warn(message, RevprodWarning, stacklevel=2)
-    return _gathered(design, spec, done, failures)
+    return _gathered(design, spec, estimator, done, failures)
 
 
-def _gathered(design: Design, spec: Spec, done: dict[int, Replication], failures: dict[int, str]) -> MonteCarlo:
+def default_spec(design: AnyDesign, estimator: str) -> Spec:
+    """The settings of a Monte Carlo that is given none."""
+    return replace(UNTRIMMED, flexible_labor=estimator == "joint" and has_wage_bill(design))
+
+
+def _require_joint(design: AnyDesign, spec: Spec) -> None:
+    require_supported(spec)
+    if spec.flexible_labor and not has_wage_bill(design):
+        raise SpecError(
+            "The setting flexible_labor needs a wage bill, and this design has none. Choose the design "
+            "'flexible_labor', or remove the setting."
+        )
+
+
+def _gathered(
+    design: AnyDesign, spec: Spec, estimator: str, done: dict[int, Replication], failures: dict[int, str]
+) -> MonteCarlo:
     frames = {
         name: pd.concat({number: getattr(each, name) for number, each in done.items()}, names=["replication"])
         for name in ("terms", "comparison", "firms", "draws")
@@ -161,5 +234,6 @@ def _gathered(design: Design, spec: Spec, done: dict[int, Replication], failures
         statistics=pd.DataFrame([each.statistics for each in done.values()], numbers),
         flags=flags,
         failures=pd.Series(failures, dtype=str, name="reason").rename_axis("replication"),
+        estimator=estimator,
         **frames,
     )

@@ -1,26 +1,23 @@
 """One replication of a Monte Carlo: a simulated panel, its estimates, and the truth to hold them against."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
 
-from revprod_core.comparators.table import compare_cell
 from revprod_core.errors import EstimationError, RevprodWarning
-from revprod_core.fit import Fit, estimate
-from revprod_core.inference.bootstrap import bootstrap_fit
-from revprod_core.inference.ces import MIN_DRAWS, ces_test_of_draws
 from revprod_core.inference.intervals import summarize_draws
-from revprod_core.inference.overidentification import overidentification_test
-from revprod_core.simulation.design import simulate
-from revprod_core.simulation.paper import Design
-from revprod_core.spec import Spec
+from revprod_core.simulation.census import CensusDesign
+from revprod_core.simulation.design import AnyDesign, simulate
+from revprod_core.simulation.estimators import Estimates
 from revprod_core.terms import COUNTS, WELFARE_TERMS
 
 # The paper plots the firms of this many.
 REPLICATIONS_WITH_FIRMS = 20
-_BY_FIRM = ("tfp", "markup")
+# For each estimate of a firm, the column of the panel that it is held against.
+TRUE_COLUMNS = {"tfp": "true_tfp", "markup": "true_markup", "markup_smoothed": "true_markup"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,60 +33,64 @@ class Replication:
 
 
 def replicate(
-    number: int, *, firms: int, years: int, seed: int, draws: int, design: Design, spec: Spec
+    number: int,
+    *,
+    firms: int,
+    years: int,
+    seed: int,
+    design: AnyDesign,
+    estimator: Callable[[pd.DataFrame, int], Estimates],
+    center_tfp: bool,
 ) -> Replication | str:
-    """The replication, or why it failed. Its panel depends on (seed, number) alone."""
+    """The replication, or why it failed. Its panel depends on (seed, number) alone, so estimators can share it."""
     own_seed = int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0])
     try:
         panel = simulate(firms, years, own_seed, design=design)
         # Failed checks are counted instead.
         with warnings.catch_warnings(action="ignore", category=RevprodWarning):
-            fit = estimate(panel.assign(quantity=np.exp(panel["true_output"])), spec=spec)
-            record = bootstrap_fit(fit, draws, own_seed, jobs=1).record if draws else pd.DataFrame()
-        overidentification = overidentification_test(fit)
+            found = estimator(panel, own_seed)
     except EstimationError as error:
         return str(error)
 
-    market = panel[panel["year"] == fit.year].set_index("firm")
-    by_firm = fit.firms[list(_BY_FIRM)].join(market[[f"true_{name}" for name in _BY_FIRM]])
-    terms = summarize_draws(fit.params, record).drop(columns="draws").drop(index=list(COUNTS), errors="ignore")
-    beta = fit.params["beta"]
-    has_ces_test = draws >= MIN_DRAWS and spec.demand == "copath" and not np.isnan(beta)
-    statistics = {
-        **_accuracy(by_firm),
-        "ces_p_value": ces_test_of_draws(beta, record)["p_value"] if has_ces_test else np.nan,
-        "overidentification_statistic": overidentification.statistic,
-        "overidentification_p_value": overidentification.p_value,
-        "failed_draws": int(record["reason"].notna().sum()) if draws else 0,
-    }
+    market = panel[panel["year"] == years].set_index("firm")
+    by_firm = found.firms.join(market[["true_tfp", "true_markup"]])
+    if center_tfp:
+        by_firm[["tfp", "true_tfp"]] -= by_firm[["tfp", "true_tfp"]].mean()
+    terms = summarize_draws(found.params, found.draws).drop(columns="draws").drop(index=list(COUNTS), errors="ignore")
+    failed_draws = int(found.draws["reason"].notna().sum()) if len(found.draws) else 0
     return Replication(
-        terms=terms.assign(truth=pd.Series(_truth(fit, market, design))),
-        statistics=statistics,
-        flags=fit.diagnostics["name"][~fit.diagnostics["passed"]].tolist(),
-        comparison=compare_cell(fit.selection.kept, spec, fit.model.supply.production).set_index("method"),
+        terms=terms.assign(truth=pd.Series(_truth(by_firm, market, design))),
+        statistics={**_accuracy(by_firm), **found.tests, "failed_draws": failed_draws},
+        flags=found.diagnostics["name"][~found.diagnostics["passed"]].tolist(),
+        comparison=found.comparison,
         firms=by_firm if number < REPLICATIONS_WITH_FIRMS else by_firm.iloc[:0],
-        draws=record,
+        draws=found.draws,
     )
 
 
-def _truth(fit: Fit, market: pd.DataFrame, design: Design) -> dict[str, float]:
-    """Welfare is the whole market's. The mean markup and δ, a log share, are those of the firms in the sample."""
-    sampled = market.loc[fit.firms.index]
+def _truth(by_firm: pd.DataFrame, market: pd.DataFrame, design: AnyDesign) -> dict[str, float]:
+    """Welfare is the whole market's. The mean markup, the noise and δ, a log share, are those of the sample's firms."""
+    sampled = market.loc[by_firm.index]
     of_year = {name: float(market[f"true_{name}"].iloc[0]) for name in ("c", "delta", *WELFARE_TERMS)}
-    in_demand = sampled["revenue"][fit.firms["markup"] > 1].sum() / market["revenue"].sum()
-    return {
-        **{name: value for name, value in asdict(design).items() if name in fit.params},
+    in_demand = sampled["revenue"][by_firm["markup"] > 1].sum() / market["revenue"].sum()
+    truth = {
+        **asdict(design),
         **of_year,
         "mean_markup": float(sampled["true_markup"].mean()),
         "gamma": design.beta * of_year["c"],
         "delta": of_year["delta"] - np.log(in_demand) if in_demand else np.nan,
     }
+    if isinstance(design, CensusDesign):
+        # The log of an estimated markup is a constant less the log of the recorded share.
+        recorded = np.log(by_firm["markup"])
+        truth["share_noise"] = (recorded - np.log(by_firm["true_markup"])).var() / recorded.var()
+    return {name: float(value) for name, value in truth.items()}
 
 
 def _accuracy(by_firm: pd.DataFrame) -> dict[str, float]:
     found = {}
-    for name in _BY_FIRM:
-        estimated, true = by_firm[name], by_firm[f"true_{name}"]
+    for name in by_firm.columns.intersection(list(TRUE_COLUMNS)):
+        estimated, true = by_firm[name], by_firm[TRUE_COLUMNS[name]]
         found[f"{name}_correlation"] = float(estimated.corr(true))
         found[f"{name}_rmse"] = float(np.sqrt(np.mean((estimated - true) ** 2)))
     return found
