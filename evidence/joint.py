@@ -26,7 +26,7 @@ VARIANTS = {
     CENSUS: {"joint, `joint_trim=0`": rp.Spec(joint_trim=0)},
     "flexible labor": {"joint, `flexible_labor=True`": rp.Spec(flexible_labor=True)},
 }
-COVERAGE_REPLICATIONS = {PAPER: 200, CENSUS: 100, EXACT: 100}
+COVERAGE_REPLICATIONS = {PAPER: 200, CENSUS: 50, EXACT: 50}
 _TERMS = ["theta_m", "theta_k", "theta_l", "rho", "beta", "overall"]
 
 

@@ -49,10 +49,10 @@ def run_montecarlo(
     arguments = {"firms": firms, "years": years, "design": truth, "spec": from_table(Spec, settings, "--spec")}
     run = partial(_run, replications, **arguments, **others)
     out.mkdir(parents=True, exist_ok=True)
-    results, notes = {estimator: run(estimator=estimator)}, []
+    results, notes = {estimator: run("replications", estimator)}, []
     if estimator == "joint":
         try:
-            results["yearly"] = run(estimator="yearly")
+            results["yearly"] = run("replications of the paper's estimator", "yearly")
         except (SpecError, EstimationError) as error:
             notes.append(f"{ESTIMATORS['yearly']} has no result to show beside it: {error}")
 
@@ -62,10 +62,9 @@ def run_montecarlo(
     say("", *counts, *notes, f"Each panel has {firms} firms and {years} years. Tables and figures are in {out}.")
 
 
-def _run(replications: int, estimator: str, **arguments: Any) -> MonteCarlo:
+def _run(replications: int, task: str, estimator: str, **arguments: Any) -> MonteCarlo:
     # Failed replications are printed with the results.
     with progress_bars() as update, warnings.catch_warnings(action="ignore", category=RevprodWarning):
-        task = f"{estimator} replications"
         update(task, 0, replications)
         return montecarlo(
             replications, estimator=estimator, progress=lambda done: update(task, done, replications), **arguments
