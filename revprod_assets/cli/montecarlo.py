@@ -49,10 +49,10 @@ def run_montecarlo(
     arguments = {"firms": firms, "years": years, "design": truth, "spec": from_table(Spec, settings, "--spec")}
     run = partial(_run, replications, **arguments, **others)
     out.mkdir(parents=True, exist_ok=True)
-    results, notes = {estimator: run("replications", estimator)}, []
+    results, notes = {estimator: run(task="replications", estimator=estimator)}, []
     if estimator == "joint":
         try:
-            results["yearly"] = run("replications of the paper's estimator", "yearly")
+            results["yearly"] = run(task="replications of the paper's estimator", estimator="yearly")
         except (SpecError, EstimationError) as error:
             notes.append(f"{ESTIMATORS['yearly']} has no result to show beside it: {error}")
 
