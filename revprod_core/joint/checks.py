@@ -8,7 +8,8 @@ import pandas as pd
 from revprod_core.inference.check import Check, check
 from revprod_core.inference.diagnostics import CHECKS, draw_checks, floor_check, persistence_check, production_checks
 from revprod_core.joint.curvature import Curvature
-from revprod_core.joint.model import JointModel
+from revprod_core.joint.model import MIN_MARKET, JointModel
+from revprod_core.joint.panel_checks import PANEL_CHECKS, panel_checks
 from revprod_core.years.notes import clipping_notes, growth_notes
 
 FEW_PAIRS = 500
@@ -18,6 +19,7 @@ _MUCH_LEFT_OUT = 10
 
 JOINT_CHECKS = {
     "sample_size": f"The sample has at least {FEW_PAIRS} pairs of consecutive years.",
+    **PANEL_CHECKS,
     "converged": "Step A's search converged, and θm settled between steps A and B.",
     **{
         name: CHECKS[name]
@@ -41,6 +43,7 @@ def joint_checks(model: JointModel, draws: pd.DataFrame) -> Iterator[Check]:
         f"The sample has {steps.pairs:,} pairs of consecutive years.",
         f"Under {FEW_PAIRS}, estimates can be far off and still look plausible. Add years, or try a broader industry.",
     )
+    yield from panel_checks(model.sample, model.spec, MIN_MARKET)
     yield check(
         "converged",
         steps.rounds,
@@ -75,6 +78,14 @@ def joint_checks(model: JointModel, draws: pd.DataFrame) -> Iterator[Check]:
 def joint_notes(model: JointModel) -> list[str]:
     """What is missing, or rests on a rule, and why."""
     notes = []
+    if unusable := model.sample.histories.unusable:
+        count, causes = sum(unusable.values()), "; ".join(f"{rows:,} with {why}" for why, rows in unusable.items())
+        notes.append(f"{count:,} of {count + len(model.sample.histories):,} rows have no estimates ({causes}).")
+    if unknown := [term for term, value in model.steps.params().items() if np.isnan(value)]:
+        notes.append(
+            f"There is no estimate of {', '.join(unknown)}: no firm of the sample has that category, or the first one "
+            "against which it is measured, in two years in a row. Merge the rare category with another."
+        )
     if empty := [str(year) for year in model.sample.histories.years if year not in model.firms]:
         notes.append(f"No row of {', '.join(empty)} is in the sample. The column `reason` of the firms says why.")
     if model.steps.curvature.beta < 0 and not model.steps.curvature.at_bound:
@@ -85,6 +96,11 @@ def joint_notes(model: JointModel) -> list[str]:
             by_reason.setdefault(welfare, []).append(str(year))
     notes += [f"There is no welfare for {', '.join(years)}. {reason}" for reason, years in by_reason.items()]
     growth = growth_notes(model.firms, model.levels.linked_years, model.levels.median_gaps)
+    if weak := [f"{year} ({count})" for year, count in model.levels.links.items() if count < MIN_MARKET]:
+        notes.append(
+            f"Fewer than {MIN_MARKET} firms link these years to the earlier ones: {', '.join(weak)}. Their errors are "
+            "in the level of every firm's TFP, output and price from then on. Drop any year that has few firms."
+        )
     return [*notes, *growth, *clipping_notes(model.populations)]
 
 
@@ -95,7 +111,7 @@ def _beta_check(curvature: Curvature) -> Check:
         not curvature.at_bound,
         f"β is {curvature.beta:.3f}.",
         "That is the end of its search, so the data say little about it, as happens where markups are near 1. "
-        "The elasticities and welfare use β = 0. Do not report β.",
+        "The elasticities and welfare use β = 0. Do not report β. If you lowered max_beta, raise it.",
     )
 
 

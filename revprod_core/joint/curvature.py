@@ -51,11 +51,16 @@ class CurvatureProblem:
     """
 
     def __init__(self, sample: JointSample, smoothed: Array, in_demand: Regressors, spec: Spec) -> None:
-        self._sample, self._triples = sample, sample.triples
+        section = sample.histories.rows.at(0)
+        shifters = in_demand.centered(section)
+        # A row outside step A may have a category that has no effect.
+        known = np.isfinite(shifters).all(axis=1)
+        whole = known[sample.triples[0]] & known[sample.triples[1]]
+        self._sample, self._triples = sample, [rows[whole] for rows in sample.triples]
+        self._spread = shifters[sample.now].std(axis=0)
         self._smoothed_share = np.exp(-smoothed[self._triples[0], None])
         self._limits = (LEAST_BETA, spec.max_beta) if spec.demand == "copath" else (0.0, 0.0)
-        section = sample.histories.rows.at(0)
-        self._slopes = np.column_stack([sample.revenue, in_demand.centered(section)])
+        self._slopes = np.column_stack([sample.revenue, shifters / self._spread])
         inputs = (section.capital,) if spec.flexible_labor else (section.capital, section.labor)
         earliest = self._triples[2]
         # L₋₂ is linear in s₋₂, so these span the same instruments at every θm.
@@ -77,7 +82,7 @@ class CurvatureProblem:
         persistence = grid_minimum(lambda rho: self._best(current - rho * lagged)[0], _PERSISTENCES, 1e-8)
         _, beta, effects = self._best(current - persistence * lagged)
         at_bound = self._limits[0] < self._limits[1] and beta in self._limits
-        return Curvature(beta, persistence, at_bound, tuple(effects.tolist()))
+        return Curvature(beta, persistence, at_bound, tuple((effects / self._spread).tolist()))
 
     def _best(self, moments: Array) -> tuple[float, float, Array]:
         """At one persistence the moments are linear in β and g: their least sum of squares, and that β and g."""

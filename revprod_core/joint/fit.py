@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import pandas as pd
@@ -114,6 +115,7 @@ class JointFit:
         >>> print(f"{joint.counterfactual(tax=0.1).params.loc['all', 'cv']:.2f}")
         11.11
         """
+        year = None if year is None else _require_whole("year", year)
         scenario, years, markets, draws, failed = chosen_scenario(scenario, changes), {}, {}, {}, {}
         with one_thread():
             for name, each in self.industries.items():
@@ -221,6 +223,8 @@ def estimate_joint(
             f"scale={linking.scale!r} does not apply to the joint estimator, whose one production function already "
             "puts all years on one scale. Remove it from the linking."
         )
+    for name, value in {"draws": draws, "seed": seed, "jobs": 1 if jobs is None else jobs}.items():
+        _require_whole(name, value)
     if draws:
         require_draws(draws)
     industries, failed = {}, {}
@@ -237,6 +241,12 @@ def estimate_joint(
     for message in fit.warnings:
         warnings.warn(message, RevprodWarning, stacklevel=2)
     return fit
+
+
+def _require_whole(name: str, value: object) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise SpecError(f"{name} is {value!r}. Make it a whole number, without quotes or a decimal point.")
+    return int(value)
 
 
 def _reasons(failed: Mapping[str, EstimationError], done: Mapping[str, object]) -> dict[str, str]:

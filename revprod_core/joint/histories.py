@@ -1,5 +1,7 @@
 """An industry's usable rows as arrays, in an order that follows the data and not the ids."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -18,12 +20,18 @@ from revprod_core.panel.schema import LEVELS
 from revprod_core.spec import Spec
 from revprod_core.years.industry import log_price_index
 
+# Beyond this an amount is a code, such as Stata's 9e307 for a missing value, and sums and ratios would overflow.
+_LARGEST = 1e100
+BEYOND_ANY_AMOUNT = "{} above 1e100 or below 1e-100"
+
 
 @dataclass(frozen=True, eq=False)
 class Histories:
     """Rows by year and then by firm. `rows` has one column, and its `firm` is a position in `ids`.
 
     `share` is the part of revenue spent on the inputs that adjust freely. `source` is each row's position in the panel.
+    `log_wage` is the log of the wage bill per unit of labor, or 0 without flexible labor. `unusable` counts the
+    panel's other rows, by their reason.
     """
 
     ids: NDArray
@@ -32,17 +40,18 @@ class Histories:
     share: Array
     log_index: Array
     source: NDArray
+    log_wage: Array
+    unusable: Mapping[str, int]
 
     @classmethod
     def of(cls, panel: pd.DataFrame, spec: Spec) -> "Histories":
         """From one industry's checked panel, with its `price_index` if it has one."""
         reason = unusable_rows(panel, spec)
         source = np.flatnonzero(reason == "")
+        unusable = dict(Counter(sorted(reason[reason != ""])).most_common())
         if not len(source):
-            causes = pd.Series(reason).value_counts()
-            raise SampleTooSmallError(
-                f"No row is usable: {causes.iloc[0]:,} of {len(panel):,} have {causes.index[0]}. Check that column."
-            )
+            cause, count = next(iter(unusable.items()))
+            raise SampleTooSmallError(f"No row is usable: {count:,} of {len(panel):,} have {cause}. Check that column.")
         source = source[np.argsort(panel["year"].to_numpy()[source], kind="stable")]
         year = panel["year"].to_numpy()[source]
         logs = {name: np.log(panel[name].to_numpy()[source]) for name in LEVELS}
@@ -62,8 +71,11 @@ class Histories:
             categories={name: tuple(values.tolist()) for name, values in listed.items()},
             **{name: values[order, None] for name, values in logs.items()},
         )
-        share = share + wage_share(panel)[source] if spec.flexible_labor else share
-        return cls(np.asarray(ids)[ranked], rows, year[order], share, log_price_index(panel)[source], source)
+        log_index, log_wage = log_price_index(panel)[source], np.zeros(len(source))
+        if spec.flexible_labor:
+            wages = wage_share(panel)[source]
+            share, log_wage = share + wages, np.log(wages) + rows.revenue[:, 0] - rows.labor[:, 0]
+        return cls(np.asarray(ids)[ranked], rows, year[order], share, log_index, source, log_wage, unusable)
 
     def __len__(self) -> int:
         return len(self.year)
@@ -99,21 +111,25 @@ class Histories:
         rows = np.repeat(np.arange(len(self)), copies)
         nth_copy = np.arange(len(rows)) - np.repeat(np.cumsum(copies) - copies, copies)
         sample = replace(self.rows.take(rows), firm=np.searchsorted(drawn, self.rows.firm[rows]) + nth_copy)
-        kept = (values[rows] for values in (self.year, self.share, self.log_index, self.source))
-        return Histories(self.ids[drawn], sample, *kept)
+        kept = {name: getattr(self, name)[rows] for name in ("year", "share", "log_index", "source", "log_wage")}
+        return replace(self, ids=self.ids[drawn], rows=sample, **kept)
 
 
 def unusable_rows(panel: pd.DataFrame, spec: Spec) -> NDArray:
     """For each row, why it can get no estimates; empty text if it can."""
     reason = lacking_amounts(panel)
+    amounts = {name: panel[name].to_numpy() for name in LEVELS} | {"material share": material_share(panel)}
     if spec.flexible_labor:
         if "wage_share" not in panel and "wage_bill" not in panel:
             raise PanelError(
                 "flexible_labor=True needs each firm's wages, and the panel has none. Add the column wage_bill, in "
                 "the money of revenue, or the column wage_share."
             )
-        wages = wage_share(panel)
+        wages = amounts["wage share"] = wage_share(panel)
         reason[(reason == "") & ~(np.isfinite(wages) & (wages > 0))] = NOT_POSITIVE.format("wage bill")
+    for name, values in amounts.items():
+        beyond = np.flatnonzero((values > _LARGEST) | (values < 1 / _LARGEST))
+        reason[beyond[reason[beyond] == ""]] = BEYOND_ANY_AMOUNT.format(name)
     for name in spec.shifters:
         reason[(reason == "") & is_missing(characteristic(panel, name, spec))] = MISSING.format(name)
     return reason

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from revprod_core.errors import EstimationError, SampleTooSmallError, SpecError
 from revprod_core.estimation.production import Firms
 from revprod_core.joint.sample import JointSample
 from revprod_core.joint.steps import JointSteps
-from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.arrays import Array, matched
 from revprod_core.spec import Spec
 from revprod_core.terms import JOINT_TERMS
 from revprod_core.welfare.baseline import Baseline, observed_market
@@ -35,6 +36,8 @@ class Levels:
     firms: Mapping[int, Firms]
     linked_years: tuple[int, ...]
     median_gaps: Mapping[int, float]
+    # By year, how many firms tie its level to the earlier years'.
+    links: Mapping[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,9 @@ class JointModel:
             tfp = production.tfp(self.sample, rows)
             known = self.sample.kept[rows] & np.isfinite(tfp)
             tfp -= tfp[known].mean() if known.any() else np.nan
+            if self.spec.flexible_labor:
+                # TFP is net of the wage bill, so output must count labor by its pay too.
+                section = replace(section, labor=section.labor + self.sample.relative_wage[rows])
             output, no_shock = production.function.output(section) + tfp, np.full(len(tfp), np.nan)
             found[year] = Firms(no_shock, tfp, production.flexible / share, output, section.revenue, share)
         return {year: firms for year, firms in found.items() if np.isfinite(firms.tfp).any()}
@@ -82,10 +88,15 @@ class JointModel:
             index = np.zeros(len(firms)) if self.linking.deflated else histories.log_index[rows]
             prices[year] = Prices.of(histories.rows.firm[rows], firms, firms.take(self.in_sample(year)), index)
         if not (constants := output_constants(prices, self.linking.index_formula)):
-            return Levels(self.firms, (), {})
+            return Levels(self.firms, (), {}, {})
         # One production function serves every year, so no reference point is needed.
         firms_by_year = linked(self.firms, constants, np.zeros(len(self.firms)))
-        return Levels(firms_by_year, tuple(constants), median_gaps(prices, constants))
+        first, fixed_base = min(constants), self.linking.index_formula == "laspeyres"
+        links = {
+            year: len(matched(prices[first if fixed_base else before].firm, prices[year].firm)[0])
+            for before, year in pairwise(constants)
+        }
+        return Levels(firms_by_year, tuple(constants), median_gaps(prices, constants), links)
 
     @cached_property
     def populations(self) -> dict[int, Population]:
@@ -100,8 +111,8 @@ class JointModel:
         inside, production = self.in_sample(year), self.steps.production
         if inside.sum() < MIN_MARKET:
             raise SampleTooSmallError(
-                f"Only {inside.sum()} firms are in the sample of {year}, and a market needs {MIN_MARKET}. "
-                "Drop that year, or use a broader industry."
+                f"A market needs {MIN_MARKET} firms, and the year's sample has fewer. "
+                "Choose another year, or use a broader industry."
             )
         markup = self.smoothed_markup[self.sample.years[year]][inside]
         firms = (self.levels.firms if year in self.levels.linked_years else self.firms)[year].take(inside)
@@ -113,7 +124,8 @@ class JointModel:
 
     def counterfactual(self, scenario: Scenario, year: int) -> Counterfactual:
         if year not in self.firms:
-            raise SampleTooSmallError(f"No firm is in the sample of {year}. Choose another year.")
+            years = ", ".join(map(str, self.firms))
+            raise SampleTooSmallError(f"No firm is in the sample of {year}. Choose one of the years {years}.")
         histories = self.sample.histories
         ids = histories.ids[histories.rows.firm[self.sample.years[year]][self.in_sample(year)]]
         return change_market(self.market(year), ids, scenario)

@@ -21,7 +21,7 @@ from revprod_core.estimation.student_likelihood import StudentFit, StudentLikeli
 from revprod_core.joint.sample import JointSample
 from revprod_core.numerics.arrays import Array, quantiles, row_products, whitener
 from revprod_core.panel.characteristics import require_categories
-from revprod_core.spec import Spec
+from revprod_core.spec import INPUTS, Spec
 
 # The powers of r and of v in a cubic without its constant.
 _OF_R, _OF_V = np.array([(degree - i, i) for degree in range(1, 4) for i in range(degree + 1)]).T
@@ -36,16 +36,20 @@ class Cubic:
     spread: Array
     low: Array
     high: Array
+    # The shifters are divided by it, so that their units cannot reach the test of the terms' rank.
+    shifter_spread: Array
 
     @classmethod
-    def over(cls, points: Array) -> "Cubic":
-        return cls(points.mean(axis=0), points.std(axis=0), points.min(axis=0), points.max(axis=0))
+    def over(cls, points: Array, shifters: Array) -> "Cubic":
+        ends = points.min(axis=0), points.max(axis=0)
+        return cls(points.mean(axis=0), points.std(axis=0), *ends, shifters.std(axis=0))
 
     def values(self, points: Array, shifters: Array) -> Array:
         """`points` has r and v in its columns, and `shifters` has the centered demand shifters."""
         inside = points.clip(self.low, self.high)
         r, v = self._powers(inside)
-        terms = np.hstack([r[:, _OF_R] * v[:, _OF_V], row_products(shifters, np.column_stack([r[:, 1], v[:, 1]]))])
+        interactions = row_products(shifters / self.shifter_spread, np.column_stack([r[:, 1], v[:, 1]]))
+        terms = np.hstack([r[:, _OF_R] * v[:, _OF_V], interactions])
         beyond = np.flatnonzero((inside != points).any(axis=1))
         for excess, slopes in zip(
             (points - inside)[beyond].T, self.slopes(inside[beyond], shifters[beyond]), strict=True
@@ -55,7 +59,7 @@ class Cubic:
 
     def slopes(self, points: Array, shifters: Array) -> tuple[Array, Array]:
         """The derivatives in r and in v, within the range."""
-        r, v = self._powers(points)
+        (r, v), shifters = self._powers(points), shifters / self.shifter_spread
         in_r = np.hstack([_OF_R * r[:, _OF_R - 1] * v[:, _OF_V], np.kron(shifters, [1, 0])])
         in_v = np.hstack([_OF_V * r[:, _OF_R] * v[:, _OF_V - 1], np.kron(shifters, [0, 1])])
         return in_r / self.spread[0], in_v / self.spread[1]
@@ -108,13 +112,17 @@ class ProductionProblem:
         self._states = Regressors.over(rows.take(paired), (*inputs, *spec.shifters), [0])
         self._in_demand = Regressors.over(rows.take(paired), spec.demand_shifters, [0])
         self._in_tfp = Regressors.over(rows.take(before), spec.tfp_shifters, [0])
-        self._cubic = Cubic.over(_points(sample, paired))
 
         section = rows.at(0)
         states, self._shifters = self._states.values(section), self._in_demand.centered(section)
         in_tfp = self._in_tfp.values(section)[before]
-        require_distinct(sample.net_of_years(states[now], now), self._states.names)
-        require_distinct(sample.net_of_years(in_tfp, now), self._in_tfp.names)
+        _require_variation(sample, states[now], self._states)
+        _require_variation(sample, in_tfp, self._in_tfp)
+        if spec.tfp_shifters:
+            # A column that never changes within a firm cannot shift both this year's output and next year's TFP.
+            names = [*self._states.names, *(f"{name} a year before" for name in self._in_tfp.names)]
+            require_distinct(sample.net_of_years(np.hstack([states[now], in_tfp]), now), names)
+        self._cubic = Cubic.over(_points(sample, paired), self._shifters[paired])
         self._state_sd, self._tfp_sd = states[now].std(axis=0), in_tfp.std(axis=0)
         states = states / self._state_sd
 
@@ -183,9 +191,25 @@ class ProductionProblem:
         """Output depends on r - a·z and the markup, so a = -y_z/y_r. It is the median of that ratio over the pairs."""
         standard = (_points(self._sample, self._sample.now) - self._cubic.center) / self._cubic.spread
         interactions = (self._whitener @ coefficients)[len(_OF_R) :].reshape(-1, 2)
-        in_z = standard @ interactions.T - effects[self._states.among(self._spec.demand_shifters)]
+        in_z = standard @ interactions.T / self._cubic.shifter_spread
+        in_z -= effects[self._states.among(self._spec.demand_shifters)]
         ratios = -in_z / (self._in_r @ coefficients + flexible)[:, None]
         return list(self._in_demand.effects("demand", np.median(ratios, axis=0)).items())
+
+
+def _require_variation(sample: JointSample, values: Array, regressors: Regressors) -> None:
+    """Refuse a column that the year effects, or they and other columns, already span."""
+    net = sample.net_of_years(values, sample.now)
+    # What is left of a constant is rounding error, which would pass for variation once it is standardized.
+    varies = net.std(axis=0) > 1e-12 * np.abs(values).max(axis=0)
+    constant = [coding.column for coding in regressors.codings if not coding.names]
+    for name in constant + [name for name, does in zip(regressors.names, varies, strict=True) if not does]:
+        remedy = "Check that the column is the right one." if name in INPUTS else "Remove it from the settings."
+        raise EstimationError(
+            f"Within each year, {name!r} is the same for every firm of the sample, so its effect cannot be "
+            f"estimated. {remedy}"
+        )
+    require_distinct(net, regressors.names)
 
 
 def _typical_ratio(slopes: Array, margins: Array) -> float:

@@ -12,7 +12,7 @@ from revprod_core.numerics.arrays import Array, quantiles
 from revprod_core.panel.characteristics import is_missing
 from revprod_core.spec import Spec
 
-# A year with fewer rows is trimmed at the quantiles of all years together.
+# A year with fewer rows is trimmed at the quantiles of all years together, and the index of revenue steps over it.
 _THIN_YEAR = 20
 MIN_TRIPLES = 30
 
@@ -34,19 +34,25 @@ class JointSample:
 
     @classmethod
     def of(cls, histories: Histories, spec: Spec) -> "JointSample":
+        _require_three_years(histories)
         kept = _within_trim(histories, spec.joint_trim)
         now, before = histories.lagged(1, kept)
         for name in spec.tfp_shifters:
             known = ~is_missing(histories.rows.characteristics[name][before, 0])
+            if known.sum() < spec.min_firms <= len(now):
+                raise SampleTooSmallError(
+                    f"The TFP shifter {name!r} is known in the first year of only {known.sum()} of {len(now):,} pairs "
+                    f"of years, and min_firms is {spec.min_firms}. Fill in the column, or remove it from the settings."
+                )
             now, before = now[known], before[known]
         if len(now) < spec.min_firms:
             raise SampleTooSmallError(_too_few(histories, len(now), spec))
-        revenue = histories.rows.revenue[:, 0] - _chained_index(histories, kept)
-        sample = cls(histories, kept, revenue - revenue[kept].mean(), -np.log(histories.share), now, before)
+        revenue = _net_of_growth(histories.rows.revenue[:, 0], histories, kept)
+        sample = cls(histories, kept, revenue, -np.log(histories.share), now, before)
         if (count := int(np.isin(before, now).sum())) < MIN_TRIPLES:
             raise SampleTooSmallError(
-                f"Only {count} times does a firm have usable rows in three years in a row, and the joint estimator "
-                f"needs {MIN_TRIPLES}. Add years, or use a broader industry."
+                f"The joint estimator needs {MIN_TRIPLES} cases of a firm in the sample for three years in a row, and "
+                f"there are {count}. Add years, or use a broader industry."
             )
         for what, values in (("revenue", sample.revenue), ("the material share", sample.inverse_share)):
             if sample.net_of_years(values[now], now).std() < 1e-6:
@@ -60,6 +66,11 @@ class JointSample:
     def years(self) -> dict[int, slice]:
         """All the rows of each year that has some kept ones."""
         return {year: rows for year, rows in self.histories.years.items() if self.kept[rows].any()}
+
+    @cached_property
+    def relative_wage(self) -> Array:
+        """For every row, its log wage net of the industry's growth in wages."""
+        return _net_of_growth(self.histories.log_wage, self.histories, self.kept)
 
     @cached_property
     def triples(self) -> tuple[NDArray, NDArray, NDArray]:
@@ -80,6 +91,17 @@ class JointSample:
         return values - np.repeat((np.add.reduceat(values, starts).T / counts).T, counts, axis=0)
 
 
+def _require_three_years(histories: Histories) -> None:
+    years = list(histories.years)
+    if not any(year + 1 in years and year + 2 in years for year in years):
+        listed = ", ".join(map(str, years[:10])) + ", ..." * (len(years) > 10)
+        raise SampleTooSmallError(
+            f"The joint estimator needs three years in a row, and the years with usable rows are {listed}. "
+            "Add years. If the survey is taken at longer intervals, number its waves 1, 2, 3 and so on: "
+            "persistence and growth are then per wave."
+        )
+
+
 def _within_trim(histories: Histories, trim: float) -> NDArray[np.bool_]:
     share, kept = histories.share, histories.share < 1
     for rows in histories.years.values():
@@ -91,27 +113,33 @@ def _within_trim(histories: Histories, trim: float) -> NDArray[np.bool_]:
     return kept
 
 
-def _chained_index(histories: Histories, kept: NDArray[np.bool_]) -> Array:
-    """By row, the cumulated mean growth of log revenue among continuing firms, which entry and exit do not move.
+def _net_of_growth(values: Array, histories: Histories, kept: NDArray[np.bool_]) -> Array:
+    """Less their mean, and their cumulated mean growth among continuing firms, which entry and exit do not move.
 
-    A year that shares no firm with the year before is placed by its mean revenue.
+    A year that shares few firms with the year before is linked through each firm's latest year. Without enough of
+    those either, it is placed by its mean.
     """
-    revenue, index = histories.rows.revenue[:, 0], np.zeros(len(histories))
-    now, before = histories.lagged(1, kept)
-    for rows in list(histories.years.values())[1:]:
-        pairs = slice(*np.searchsorted(now, [rows.start, rows.stop]))
-        if pairs.stop > pairs.start:
-            index[rows] = np.mean(revenue[now[pairs]] - revenue[before[pairs]] + index[before[pairs]])
-        else:
-            index[rows] = revenue[rows].mean() - (revenue - index)[: rows.start].mean()
-    return index
+    net, latest = values.copy(), np.full(len(histories.ids), -1)
+    for year, rows in histories.years.items():
+        own = rows.start + np.flatnonzero(kept[rows])
+        before = latest[histories.rows.firm[own]]
+        linked = (before >= 0) & (histories.year[before] == year - 1)
+        linked = linked if linked.sum() >= _THIN_YEAR else before >= 0
+        if linked.any() and linked.sum() >= min(_THIN_YEAR, len(own) / 4):
+            net[rows] -= np.mean(values[own[linked]] - net[before[linked]])
+        elif len(own) and kept[: rows.start].any():
+            net[rows] -= values[own].mean() - net[: rows.start][kept[: rows.start]].mean()
+        latest[histories.rows.firm[own]] = own
+    return net - net[kept].mean()
 
 
 def _too_few(histories: Histories, pairs: int, spec: Spec) -> str:
     finding = f"Only {pairs} pairs of consecutive years of a firm are usable, and min_firms is {spec.min_firms}."
-    if not any(year - 1 in histories.years for year in histories.years):
-        return f"{finding} No two years with usable rows follow each other: the estimator needs yearly data."
     if (high := np.mean(histories.share >= 1)) > 0.5:
         costs = "Materials and wages" if spec.flexible_labor else "Materials"
         return f"{finding} {costs} exceed revenue in {high:.0%} of the rows: check that they are in the same units."
+    if len(histories.lagged(1, histories.share < 1)[0]) >= spec.min_firms:
+        return f"{finding} There are enough before trimming: lower joint_trim or min_firms."
+    if sum(histories.unusable.values()) > len(histories):
+        return f"{finding} Most rows are unusable, many with {next(iter(histories.unusable))}. Check that column."
     return f"{finding} Check that ids follow firms over time, use a broader industry, or lower min_firms."

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from revprod_core.demand.observed import LEAST_MARKUP
 from revprod_core.errors import EstimationError
 from revprod_core.joint.curvature import Curvature, CurvatureProblem
 from revprod_core.joint.noise import ShareNoise, estimate_noise
 from revprod_core.joint.production import JointProduction, ProductionProblem
 from revprod_core.joint.sample import JointSample
+from revprod_core.numerics.arrays import Array
 from revprod_core.spec import Spec
 
 _MAX_ROUNDS = 30
@@ -37,19 +39,19 @@ class JointSteps:
 def estimate_steps(sample: JointSample, spec: Spec) -> JointSteps:
     """Step C needs only the shares, so it comes first. Steps A and B then take turns from β = 0, until θm settles."""
     noise = estimate_noise(sample)
+    smoothed = noise.smoothed(sample)
     try:
-        production, curvature, rounds, converged = _alternate(sample, noise, spec)
+        production, curvature, rounds, converged = _alternate(sample, smoothed, spec)
     except np.linalg.LinAlgError:
         raise EstimationError(
             "The production function cannot be estimated, because its regressors are collinear. Check that capital "
             "and labor change over time within firms, and not in step with each other or with revenue."
         ) from None
-    effects = _markup_effects(sample, production, curvature)
+    effects = _markup_effects(smoothed[sample.kept], production, curvature)
     return JointSteps(len(sample.now), production, curvature, noise, effects, rounds, converged)
 
 
-def _alternate(sample: JointSample, noise: ShareNoise, spec: Spec) -> tuple[JointProduction, Curvature, int, bool]:
-    smoothed = noise.smoothed(sample)
+def _alternate(sample: JointSample, smoothed: Array, spec: Spec) -> tuple[JointProduction, Curvature, int, bool]:
     step_a = ProductionProblem(sample, smoothed, spec)
     # An early round needs no more digits than the next will keep.
     moved, beta = 0.1, 0.0
@@ -66,10 +68,14 @@ def _alternate(sample: JointSample, noise: ShareNoise, spec: Spec) -> tuple[Join
     return production, curvature, rounds, moved < _TOLERANCE and step_a.latest.search.converged
 
 
-def _markup_effects(sample: JointSample, production: JointProduction, curvature: Curvature) -> tuple:
-    """A shifter raises ln L by g at given revenue, so by g + β·a at given output, and ln(μ - 1) by μ times that."""
+def _markup_effects(smoothed: Array, production: JointProduction, curvature: Curvature) -> tuple:
+    """A shifter raises ln L by g at given revenue, so by g + β·a at given output, and ln(μ - 1) by μ times that.
+
+    Step B is in the level of L, where a firm counts by its L. So the mean of 1/μ has those weights too.
+    """
     in_demand, terms = production.in_demand, dict(production.function.terms)
     in_share = np.array([terms[f"demand[{name}]"] for name in in_demand.names])
-    markup = production.flexible / sample.histories.share[sample.kept].mean()
+    inverse_markup = np.minimum(np.exp(-smoothed) / production.flexible, 1 / LEAST_MARKUP)
+    markup = 1 / np.average(inverse_markup, weights=1 - inverse_markup)
     effects = markup * (np.array(curvature.shifter_effects) + curvature.beta * in_share)
     return tuple(in_demand.effects("markup", effects).items())

@@ -1,6 +1,6 @@
 """What a panel must look like, and the errors for one that does not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ def with_roles(panel: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.Dat
             swapped = " The role comes first, then your column." if name in ROLES else ""
             hint = swapped or suggestion(str(role), ROLES) or f" Choose from {', '.join(ROLES)}."
             raise PanelError(f"In columns, {role!r} is not a role.{hint}")
-        if name not in panel:
+        if not isinstance(name, Hashable) or name not in panel:
             hint = suggestion(str(name), map(str, panel)) or " Check its spelling."
             raise PanelError(f"columns names {name!r} for {role}, but the panel has no such column.{hint}")
     return panel.assign(**{role: panel[name] for role, name in (columns or {}).items()})
