@@ -13,7 +13,7 @@ from revprod_core.joint.panel_checks import PANEL_CHECKS, panel_checks
 from revprod_core.years.notes import clipping_notes, growth_notes
 
 FEW_PAIRS = 500
-_MOSTLY_NOISE = 0.5
+_MOSTLY_NOISE, _LEAST_LASTING = 0.5, 0.2
 # In percent of revenue.
 _MUCH_LEFT_OUT = 10
 
@@ -28,6 +28,7 @@ JOINT_CHECKS = {
     "beta_interior": "β is not at an end of its search.",
     "rho_demand_in_range": "The persistence of the demand shock lies between -1 and 1.",
     "share_noise": f"Noise is at most {_MOSTLY_NOISE:.0%} of the variance of the log material share.",
+    "share_persistence": f"The log material share has a correlation of at least {_LEAST_LASTING} with the year before.",
     "trimmed_sales": f"Firms outside the sample have at most {_MUCH_LEFT_OUT}% of the last year's revenue.",
     **{name: CHECKS[name] for name in ("floored_sales", "failed_draws", "unconverged_draws")},
 }
@@ -69,6 +70,15 @@ def joint_checks(model: JointModel, draws: pd.DataFrame) -> Iterator[Check]:
         f"{steps.noise.noise:.0%} of the variance of the log material share does not last into the next year.",
         "If that is error in materials, it biases θm and TFP. If it is true change in markups, the smoothed markups "
         "and welfare understate how much firms differ. Check whether materials are purchases, not use.",
+    )
+    lasting = steps.noise.persistence * (1 - steps.noise.noise)
+    yield check(
+        "share_persistence",
+        lasting,
+        lasting >= _LEAST_LASTING,
+        f"The log material share has a correlation of {lasting:.2f} with the year before.",
+        "So noise cannot be told from true markups, and share_noise may be anywhere from 0 to 1. Do not rely on the "
+        "smoothed markups, β or welfare. Check how materials are measured.",
     )
     yield from _market_checks(model, year)
     if len(draws):

@@ -118,6 +118,11 @@ class ProductionProblem:
         in_tfp = self._in_tfp.values(section)[before]
         _require_variation(sample, states[now], self._states)
         _require_variation(sample, in_tfp, self._in_tfp)
+        if (sample.net_of_years(states[now] - states[before], now).std(axis=0) < 1e-9 * states[now].std(axis=0)).all():
+            raise EstimationError(
+                f"No firm's {' or '.join(inputs)} changes from year to year, so the elasticities cannot be told from "
+                "the persistence of TFP. Check that one year's values were not copied to the others."
+            )
         if spec.tfp_shifters:
             # A column that never changes within a firm cannot shift both this year's output and next year's TFP.
             names = [*self._states.names, *(f"{name} a year before" for name in self._in_tfp.names)]
@@ -145,6 +150,11 @@ class ProductionProblem:
         drift = beta * np.maximum(flexible * self._inverse_share - 1, 0)
         slopes = self._in_r + drift[:, None] * self._in_v
         fit = self.latest = self._likelihood.maximize(slopes, tolerance, self.latest)
+        if not (slopes @ fit.coefficients).min() > 0:
+            raise EstimationError(
+                "No function was found in which output rises with revenue for every firm. Look for material shares "
+                "or revenues that are far from the others, as when one year is in other units."
+            )
         flexible = _typical_ratio(slopes @ fit.coefficients, self._inverse_share - 1 + drift)
         effects = fit.theta / self._state_sd
         fixed = effects[: 1 if self._spec.flexible_labor else 2]
