@@ -54,7 +54,7 @@ class CurvatureProblem:
         section = sample.histories.rows.at(0)
         shifters = in_demand.centered(section)
         # A row outside step A may have a category that has no effect.
-        known = np.isfinite(shifters).all(axis=1)
+        known = np.isfinite(shifters.sum(axis=1))
         whole = known[sample.triples[0]] & known[sample.triples[1]]
         self._sample, self._triples = sample, [rows[whole] for rows in sample.triples]
         self._spread = shifters[sample.now].std(axis=0)

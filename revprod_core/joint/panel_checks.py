@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from revprod_core.estimation.regressors import standardized
 from revprod_core.inference.check import Check, check
 from revprod_core.joint.sample import JointSample
 from revprod_core.panel.schema import LEVELS
@@ -40,7 +41,7 @@ def panel_checks(sample: JointSample, spec: Spec, least_firms: int) -> Iterator[
     yield _jumps(sample, spec)
     yield _copied_firms(sample)
     now, before = (sample.net_of_years(sample.revenue[rows], sample.now) for rows in (sample.now, sample.before))
-    correlation = now @ before / max(np.linalg.norm(now) * np.linalg.norm(before), 1e-300)
+    correlation = float(standardized(now) @ standardized(before)) / len(now)
     yield check(
         "ids_follow_firms",
         correlation,

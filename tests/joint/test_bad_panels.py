@@ -93,7 +93,9 @@ def test_a_sound_panel_gets_no_warning():
 
 def test_a_year_of_one_firm_is_as_good_as_a_missing_year():
     panel = rp.simulate(250, 7, design="census")
-    lonely = times(panel[(panel["year"] != 4) | (panel["firm"] == 7)], AMOUNTS, 20, lambda rows: rows["year"] == 4)
+    # That firm's own growth must not pass for the industry's.
+    panel = times(panel, AMOUNTS, 20, (panel["firm"] == 7) & (panel["year"] >= 4))
+    lonely = panel[(panel["year"] != 4) | (panel["firm"] == 7)]
     without = rp.estimate_joint(panel[panel["year"] != 4], price_index="price_index")
     thetas = ["theta_m", "theta_k", "theta_l"]
     assert_close(rp.estimate_joint(lonely).params[thetas], without.params[thetas], 0.001)
