@@ -6,7 +6,7 @@ B·c = (W - ρ·W₋₁)·θ + L·d + η,   likelihood = -½·Σ ηᵢ² + Σ ln
 import numpy as np
 
 from revprod_core.errors import EstimationError
-from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.arrays import Array, scaled_products
 
 _RHO_GRID = np.linspace(-1, 2, 61)
 # The likelihood flattens as ρ → ±∞ and θ → 0, where a search that has run away would seem to have converged.
@@ -38,15 +38,15 @@ class NormalLikelihood:
         coefficients, rho = point[:-1], point[-1]
         regressors = self.states - rho * self.lagged_states
         thetas, residuals = _split(self.basis, regressors)
-        relative = self.slopes / (self.slopes @ coefficients)[:, None]
+        inverse = 1 / (self.slopes @ coefficients)
         jacobian = np.column_stack([residuals, _split(self.lagged_states @ (thetas @ coefficients), regressors)[1]])
-        gradient = jacobian.T @ (residuals @ coefficients) - np.append(relative.sum(axis=0), 0)
+        gradient = jacobian.T @ (residuals @ coefficients) - np.append(inverse @ self.slopes, 0)
         hessian = jacobian.T @ jacobian
-        hessian[:-1, :-1] += relative.T @ relative
+        hessian[:-1, :-1] += scaled_products(self.slopes, inverse)
         step = -np.linalg.lstsq(hessian, gradient)[0]
         before = np.sum((residuals @ coefficients) ** 2) / 2
         for _ in range(60):
-            trial, growth = point + step, relative @ step[:-1]
+            trial, growth = point + step, inverse * (self.slopes @ step[:-1])
             if growth.min() > -0.9:
                 eta = _split(self.basis @ trial[:-1], self.states - trial[-1] * self.lagged_states)[1]
                 if eta @ eta / 2 - np.log1p(growth).sum() <= before * (1 + 1e-12):

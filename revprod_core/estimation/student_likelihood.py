@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.normal_likelihood import RUNAWAY_RHO, NoMaximumError, NormalLikelihood
 from revprod_core.estimation.profile_likelihood import Transformation
-from revprod_core.numerics.arrays import Array
+from revprod_core.numerics.arrays import Array, scaled_products
 from revprod_core.numerics.newton import Convergence
 
 FREEDOM = 4
@@ -83,12 +83,10 @@ class StudentLikelihood:
 
     def _weighted(self, weights: Array, slopes: Array) -> tuple[NormalLikelihood, Array]:
         """The normal likelihood under these weights, and the regression of its columns on the controls."""
-        products = np.zeros((self._columns.shape[1],) * 2)
+        products = scaled_products(self._columns, np.sqrt(weights))
         for year in self._years:
-            roots = np.sqrt(weights[year])
-            rows = self._columns[year] * roots[:, None]
-            sums = roots @ rows
-            products += rows.T @ rows - np.outer(sums, sums) / (roots @ roots)
+            sums = weights[year] @ self._columns[year]
+            products -= np.outer(sums, sums) / weights[year].sum()
         own, controls = slice(self._ends[-1]), slice(self._ends[-1], None)
         inverse = np.linalg.pinv(products[controls, controls], rcond=_RANK_TOLERANCE, hermitian=True)
         on_controls = inverse @ products[controls, own]

@@ -10,6 +10,7 @@ Array = NDArray[np.floating[Any]]
 
 # Singular values under this part of the largest count as zero.
 RANK_TOLERANCE = 1e-7
+_BLOCK_ROWS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,15 @@ def fitted(outcome: Array, regressors: Array) -> Array:
 def row_products(left: Array, right: Array) -> Array:
     """The Kronecker product of each row of `left` with the same row of `right`."""
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), left.shape[1] * right.shape[1])
+
+
+def scaled_products(matrix: Array, scales: Array) -> Array:
+    """X'X, where X is the matrix with each row times its scale. It goes by blocks of rows that stay in the cache."""
+    products = np.zeros((matrix.shape[1],) * 2)
+    for start in range(0, len(matrix), _BLOCK_ROWS):
+        rows = matrix[start : start + _BLOCK_ROWS] * scales[start : start + _BLOCK_ROWS, None]
+        products += rows.T @ rows
+    return products
 
 
 def log_sum_exp(values: Array) -> float:

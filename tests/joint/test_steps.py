@@ -17,6 +17,7 @@ from revprod_core.joint.histories import Histories
 from revprod_core.joint.noise import ShareNoise, estimate_noise
 from revprod_core.joint.production import Cubic
 from revprod_core.joint.sample import JointSample
+from revprod_core.numerics.arrays import scaled_products
 from revprod_core.panel.schema import checked_panel
 from tests.joint.panels import AMOUNTS, STRICT, small, small_fit
 
@@ -31,6 +32,12 @@ def sample_of(panel, **settings):
 def gappy():
     panel = rp.simulate(200, 8, design="census").sample(frac=0.8, random_state=0)
     return panel[panel["year"] != 5].reset_index(drop=True)
+
+
+def test_scaled_products_cover_every_block_of_rows():
+    random = np.random.default_rng(0)
+    matrix, scales = random.normal(size=(2500, 3)), random.uniform(size=2500)
+    assert scaled_products(matrix, scales) == pytest.approx(np.einsum("i,ij,ik->jk", scales**2, matrix, matrix))
 
 
 def test_the_student_fit_is_the_maximum_that_an_optimizer_finds():
