@@ -4,11 +4,15 @@ import argparse
 import os
 import platform
 
-from benchmarks import commands, library
+from benchmarks import commands, joint, library
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for benchmark in (library.fit, library.draws, library.firms, commands.census, commands.startup, commands.rerun)
+    for benchmark in (
+        *(library.fit, library.draws, library.firms),
+        *(joint.joint_fit, joint.joint_firms, joint.joint_memory),
+        *(commands.census, commands.startup, commands.rerun),
+    )
 }
 
 

@@ -1,9 +1,10 @@
 """The estimator alone."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import revprod_core as rp
@@ -13,22 +14,23 @@ warnings.simplefilter("ignore", rp.RevprodWarning)
 _PANELS, _FITS = 5, 20
 
 
-def fit() -> Iterator[Row]:
+def acf_on(panel: pd.DataFrame) -> Callable[[], object]:
+    """statspai's ACF, ready to be timed."""
     from statspai import ackerberg_caves_frazer
 
-    panels = [rp.simulate(600, 5, seed) for seed in range(_PANELS)]
-    amounts = ["revenue", "materials", "capital", "labor"]
-    in_logs = [np.log(panel[amounts]).join(panel[["firm", "year"]]) for panel in panels]
+    logs = np.log(panel[["revenue", "materials", "capital", "labor"]]).join(panel[["firm", "year"]])
     roles = {"output": "revenue", "free": ["materials"], "state": ["capital", "labor"], "proxy": "materials"}
+    return lambda: ackerberg_caves_frazer(logs, **roles, panel_id="firm", time="year")
+
+
+def fit() -> Iterator[Row]:
+    panels = [rp.simulate(600, 5, seed) for seed in range(_PANELS)]
+    rivals = [acf_on(panel) for panel in panels]
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         # Ours is repeated so that both are timed over seconds: a shared machine's speed swings within one.
         times = [
-            side_by_side(
-                lambda panel=panel: [rp.estimate(panel).params for _ in range(_FITS)],
-                lambda logs=logs: ackerberg_caves_frazer(logs, **roles, panel_id="firm", time="year"),
-                repeats=3,
-            )
-            for panel, logs in zip(panels, in_logs, strict=True)
+            side_by_side(lambda panel=panel: [rp.estimate(panel).params for _ in range(_FITS)], rival, repeats=3)
+            for panel, rival in zip(panels, rivals, strict=True)
         ]
     ours, theirs = np.mean(times, axis=0) / [_FITS, 1]
     measured = f"{1000 * ours:.0f} ms against {theirs:.2f} s: {theirs / ours:.1f} times as fast"

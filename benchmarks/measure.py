@@ -20,14 +20,16 @@ class Finished(NamedTuple):
     gigabytes: float
 
 
-def side_by_side(*work: Callable[[], object], repeats: int) -> list[float]:
+def side_by_side(
+    *work: Callable[[], object], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The median seconds of each, after one warm-up. They take turns, so that a slow spell hits them alike."""
     seconds: list[list[float]] = [[] for _ in work]
     for _ in range(repeats + 1):
         for each, taken in zip(work, seconds, strict=True):
-            start = time.perf_counter()
+            start = clock()
             each()
-            taken.append(time.perf_counter() - start)
+            taken.append(clock() - start)
     return [statistics.median(taken[1:]) for taken in seconds]
 
 
