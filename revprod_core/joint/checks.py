@@ -8,17 +8,19 @@ import pandas as pd
 from revprod_core.inference.check import Check, check
 from revprod_core.inference.diagnostics import CHECKS, draw_checks, floor_check, persistence_check, production_checks
 from revprod_core.joint.curvature import Curvature
-from revprod_core.joint.model import JointModel
+from revprod_core.joint.model import MIN_MARKET, JointModel
+from revprod_core.joint.panel_checks import PANEL_CHECKS, panel_checks
 from revprod_core.years.notes import clipping_notes, growth_notes
 
 NEGATIVE_BETA = "β is negative, so markups fall with size. Welfare uses β = 0, since CoPaTh needs β ≥ 0."
 FEW_PAIRS = 500
-_MOSTLY_NOISE = 0.5
+_MOSTLY_NOISE, _LEAST_LASTING = 0.5, 0.2
 # In percent of revenue.
 _MUCH_LEFT_OUT = 10
 
 JOINT_CHECKS = {
     "sample_size": f"The sample has at least {FEW_PAIRS} pairs of consecutive years.",
+    **PANEL_CHECKS,
     "converged": "Step A's search converged, and θm settled between steps A and B.",
     **{
         name: CHECKS[name]
@@ -27,6 +29,7 @@ JOINT_CHECKS = {
     "beta_interior": "β is not at an end of its search.",
     "rho_demand_in_range": "The persistence of the demand shock lies between -1 and 1.",
     "share_noise": f"Noise is at most {_MOSTLY_NOISE:.0%} of the variance of the log material share.",
+    "share_persistence": f"The log material share has a correlation of at least {_LEAST_LASTING} with the year before.",
     "trimmed_sales": f"Firms outside the sample have at most {_MUCH_LEFT_OUT}% of the last year's revenue.",
     **{name: CHECKS[name] for name in ("floored_sales", "failed_draws", "unconverged_draws")},
 }
@@ -42,6 +45,7 @@ def joint_checks(model: JointModel, draws: pd.DataFrame) -> Iterator[Check]:
         f"The sample has {steps.pairs:,} pairs of consecutive years.",
         f"Under {FEW_PAIRS}, estimates can be far off and still look plausible. Add years, or try a broader industry.",
     )
+    yield from panel_checks(model.sample, model.spec, MIN_MARKET)
     yield check(
         "converged",
         steps.rounds,
@@ -68,6 +72,15 @@ def joint_checks(model: JointModel, draws: pd.DataFrame) -> Iterator[Check]:
         "If that is error in materials, it biases θm and TFP. If it is true change in markups, the smoothed markups "
         "and welfare understate how much firms differ. Check whether materials are purchases, not use.",
     )
+    lasting = steps.noise.persistence * (1 - steps.noise.noise)
+    yield check(
+        "share_persistence",
+        lasting,
+        lasting >= _LEAST_LASTING,
+        f"The log material share has a correlation of {lasting:.2f} with the year before.",
+        "So noise cannot be told from true markups, and share_noise may be anywhere from 0 to 1. Do not rely on the "
+        "smoothed markups, β or welfare. Check how materials are measured.",
+    )
     yield from _market_checks(model, year)
     if len(draws):
         yield from draw_checks(draws, "Try a larger joint_trim or a broader industry.")
@@ -76,6 +89,14 @@ def joint_checks(model: JointModel, draws: pd.DataFrame) -> Iterator[Check]:
 def joint_notes(model: JointModel) -> list[str]:
     """What is missing, or rests on a rule, and why."""
     notes = []
+    if unusable := model.sample.histories.unusable:
+        count, causes = sum(unusable.values()), "; ".join(f"{rows:,} with {why}" for why, rows in unusable.items())
+        notes.append(f"{count:,} of {count + len(model.sample.histories):,} rows have no estimates ({causes}).")
+    if unknown := [term for term, value in model.steps.params().items() if np.isnan(value)]:
+        notes.append(
+            f"There is no estimate of {', '.join(unknown)}: no firm of the sample has that category, or the first one "
+            "against which it is measured, in two years in a row. Merge the rare category with another."
+        )
     if empty := [str(year) for year in model.sample.histories.years if year not in model.firms]:
         notes.append(f"No row of {', '.join(empty)} is in the sample. The column `reason` of the firms says why.")
     if model.steps.curvature.beta < 0 and not model.steps.curvature.at_bound:
@@ -86,6 +107,11 @@ def joint_notes(model: JointModel) -> list[str]:
             by_reason.setdefault(welfare, []).append(str(year))
     notes += [f"There is no welfare for {', '.join(years)}. {reason}" for reason, years in by_reason.items()]
     growth = growth_notes(model.firms, model.levels.linked_years, model.levels.median_gaps)
+    if weak := [f"{year} ({count})" for year, count in model.levels.links.items() if count < MIN_MARKET]:
+        notes.append(
+            f"Fewer than {MIN_MARKET} firms link these years to the earlier ones: {', '.join(weak)}. Their errors are "
+            "in the level of every firm's TFP, output and price from then on. Drop any year that has few firms."
+        )
     return [*notes, *growth, *clipping_notes(model.populations)]
 
 
@@ -96,7 +122,7 @@ def _beta_check(curvature: Curvature) -> Check:
         not curvature.at_bound,
         f"β is {curvature.beta:.3f}.",
         "That is the end of its search, so the data say little about it, as happens where markups are near 1. "
-        "The elasticities and welfare use β = 0. Do not report β.",
+        "The elasticities and welfare use β = 0. Do not report β. If you lowered max_beta, raise it.",
     )
 
 
