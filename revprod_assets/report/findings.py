@@ -51,6 +51,12 @@ _FAILED_CHECKS = {
     "unconverged_draws": "Many bootstrap draws did not converge",
     "converged": "Steps A and B did not converge",
     "rho_demand_in_range": "Demand shocks never fade",
+    "share_level": "The material share is hard to believe",
+    "jumps": "Some amounts jump from one year to the next",
+    "largest_firm": "One firm has much of revenue",
+    "copied_firms": "Some firms are copies of others",
+    "ids_follow_firms": "Ids may not follow firms over time",
+    "share_persistence": "The material share does not last",
     "share_noise": "The material share is mostly noise",
     "trimmed_sales": "Firms outside the sample have much of revenue",
 }

@@ -6,13 +6,16 @@ shifters z. Let that shock be an AR(1). To first order, and net of each year's m
     e - rho_demand·e₋₁ is an innovation,   where e = L - L̃·(β·r + g'z).
 
 L̃ is the point of the approximation: the firm's index in year t, net of noise. An earlier year's would bias β toward 0.
-The estimate is nonlinear two-stage least squares. Its instruments are the fixed inputs in t, t-1 and t-2, r₋₂ and L₋₂,
-and L₋₂·z in t and t-1. Noise in the shares of t and t-1 reaches none of them.
+The estimate is two-step GMM. Its instruments are the fixed inputs in t, t-1 and t-2, r₋₂, and z in t and t-1; then s₋₂,
+and its product with each of those. Noise in the shares of t and t-1 reaches none of them. The first step is two-stage
+least squares. The second weights the moments by their covariance over firms, since a year's noise enters two triples.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import scipy
 
 from revprod_core.estimation.regressors import Regressors, standardized
 from revprod_core.joint.sample import JointSample
@@ -22,6 +25,8 @@ from revprod_core.spec import Spec
 
 LEAST_BETA = -1.0
 _PERSISTENCES = np.linspace(-1, 1.5, 26)
+# With fewer, the covariance of the moments is too noisy to weight them by.
+_FIRMS_PER_INSTRUMENT = 10
 
 
 @dataclass(frozen=True)
@@ -56,33 +61,43 @@ class CurvatureProblem:
         # A row outside step A may have a category that has no effect.
         known = np.isfinite(shifters.sum(axis=1))
         whole = known[sample.triples[0]] & known[sample.triples[1]]
-        self._sample, self._triples = sample, [rows[whole] for rows in sample.triples]
+        now, before, earliest = triples = [rows[whole] for rows in sample.triples]
         self._spread = shifters[sample.now].std(axis=0)
-        self._smoothed_share = np.exp(-smoothed[self._triples[0], None])
         self._limits = (LEAST_BETA, spec.max_beta) if spec.demand == "copath" else (0.0, 0.0)
-        self._slopes = np.column_stack([sample.revenue, shifters / self._spread])
+        share, slopes = sample.histories.share, np.column_stack([sample.revenue, shifters / self._spread])
+        self._shares = share[now].clip(max=1), share[before].clip(max=1)
+        self._smoothed_share, self._slopes = np.exp(-smoothed[now, None]), (slopes[now], slopes[before])
+        self._net = partial(sample.net_of_years, rows=now)
+
         inputs = (section.capital,) if spec.flexible_labor else (section.capital, section.labor)
-        earliest = self._triples[2]
-        # L₋₂ is linear in s₋₂, so these span the same instruments at every θm.
-        own = [each[rows] for each in inputs for rows in self._triples]
-        self._instruments = self._net([*own, sample.revenue[earliest], sample.histories.share[earliest]])
+        lags = [each[rows] for each in inputs for rows in triples]
+        own = self._net(np.column_stack([*lags, sample.revenue[earliest], shifters[now], shifters[before]]))
+        earlier = self._net(share[earliest, None])
+        instruments = standardized(np.hstack([own, earlier, self._net(earlier * own)]))
+        self._instruments = instruments @ _inverse_root(instruments.T @ instruments)
+        self._firm = np.unique(sample.histories.rows.firm[now], return_inverse=True)[1]
 
     def solve(self, flexible: float) -> Curvature:
         """`flexible` is the elasticity that goes with the share."""
-        now, before, earliest = self._triples
-        lerner = 1 - self._sample.histories.share.clip(max=1) / flexible
-        slopes = [(1 - self._smoothed_share / flexible) * self._slopes[rows] for rows in (now, before)]
-        for_shifters = self._net([lerner[earliest, None] * self._slopes[rows, 1:] for rows in (now, before)])
-        instruments = standardized(np.hstack([self._instruments, for_shifters]))
-        values, vectors = np.linalg.eigh(instruments.T @ instruments)
-        distinct = values > 1e-12 * values[-1]
+        lerner = 1 - self._smoothed_share / flexible
+        years = zip(self._shares, self._slopes, strict=True)
+        columns = np.column_stack([part for share, slopes in years for part in (1 - share / flexible, lerner * slopes)])
         # The instruments are net of the years' means, so the other columns need not be.
-        moments = instruments.T @ np.column_stack([lerner[now], slopes[0], lerner[before], slopes[1]])
-        current, lagged = np.hsplit((vectors[:, distinct] / np.sqrt(values[distinct])).T @ moments, 2)
-        persistence = grid_minimum(lambda rho: self._best(current - rho * lagged)[0], _PERSISTENCES, 1e-8)
-        _, beta, effects = self._best(current - persistence * lagged)
+        moments = self._instruments.T @ columns
+        persistence, beta, effects = self._least(moments)
+        if self._firm.max() >= _FIRMS_PER_INSTRUMENT * len(moments):
+            shock = np.append(1, -np.append(beta, effects))
+            residuals = self._net(columns @ np.append(shock, -persistence * shock))
+            by_firm = scipy.sparse.coo_array((residuals, (self._firm, np.arange(len(residuals))))) @ self._instruments
+            persistence, beta, effects = self._least(_inverse_root(by_firm.T @ by_firm).T @ moments)
         at_bound = self._limits[0] < self._limits[1] and beta in self._limits
         return Curvature(beta, persistence, at_bound, tuple((effects / self._spread).tolist()))
+
+    def _least(self, moments: Array) -> tuple[float, float, Array]:
+        """The persistence, β and g that bring weighted moments nearest to 0."""
+        current, lagged = np.hsplit(moments, 2)
+        persistence = grid_minimum(lambda rho: self._best(current - rho * lagged)[0], _PERSISTENCES, 1e-8)
+        return persistence, *self._best(current - persistence * lagged)[1:]
 
     def _best(self, moments: Array) -> tuple[float, float, Array]:
         """At one persistence the moments are linear in β and g: their least sum of squares, and that β and g."""
@@ -96,5 +111,9 @@ class CurvatureProblem:
         residuals = own[:, 0] - beta * own[:, 1]
         return float(residuals @ residuals), beta, on_shifters[:, 0] - beta * on_shifters[:, 1]
 
-    def _net(self, columns: list[Array]) -> Array:
-        return self._sample.net_of_years(np.column_stack(columns), self._triples[0])
+
+def _inverse_root(products: Array) -> Array:
+    """What whitens columns that have these cross products, leaving out those that the others span."""
+    values, vectors = np.linalg.eigh(products)
+    distinct = values > 1e-12 * values[-1]
+    return np.asarray(vectors[:, distinct] / np.sqrt(values[distinct]))

@@ -108,6 +108,7 @@ def link_years(
 def _held_to(tfp_range: Array, population: Population, firms: Firms) -> Population:
     """The population of these firms, with their TFP held to another range."""
     tfp, revenue = firms.tfp.clip(*tfp_range), np.exp(firms.revenue - firms.revenue.max())
-    clipped = (population.markup != firms.markup) | ((tfp != firms.tfp) & np.isfinite(tfp))
+    # The firm that sets an end of the range meets it only to rounding.
+    clipped = (population.markup != firms.markup) | (np.abs(tfp - firms.tfp) > 1e-9)
     clipped_sales = float(100 * revenue @ clipped / revenue.sum())
     return replace(population, tfp=tfp, clipped=int(clipped.sum()), clipped_sales=clipped_sales)

@@ -72,8 +72,9 @@ def test_flexible_labor():
 
 
 def test_with_flexible_labor_output_is_right_where_wages_differ():
-    panel = rp.simulate(600, 5, design=rp.CensusDesign(flexible_labor=True, material_error=0, wage_error=0))
-    wage = np.exp(np.random.default_rng(0).normal(0, 0.5, 601))[panel["firm"]]
+    # An error in the slope of output is multiplied by the wide spread of sizes, so this takes many firms.
+    panel = rp.simulate(3000, 5, design=rp.CensusDesign(flexible_labor=True, material_error=0, wage_error=0))
+    wage = np.exp(np.random.default_rng(0).normal(0, 0.5, 3001))[panel["firm"]]
     same, differing = (
         rp.estimate_joint(each, FLEXIBLE, price_index="price_index").firms
         for each in (panel, panel.assign(labor=panel["labor"] / wage))
