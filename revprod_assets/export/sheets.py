@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,21 @@ def write_parquet(data: Data, folder: Path) -> None:
 
 def write_excel(data: Data, path: Path) -> list[str]:
     """A sheet for each table, after one that describes their columns."""
-    book, notes = Workbook(write_only=True), []
+    book = Workbook(write_only=True)
+    try:
+        notes = _add_tables(book, data)
+        book.save(path)
+    finally:
+        # After a failure, sheets hold their temporary files open, and Windows could not remove those.
+        for sheet in book.worksheets:
+            if not sheet.closed:
+                with suppress(Exception):
+                    sheet.close()
+    return notes
+
+
+def _add_tables(book: Workbook, data: Data) -> list[str]:
+    notes = []
     described = [
         (table.name, name, about)
         for table, _ in data
@@ -66,7 +81,6 @@ def write_excel(data: Data, path: Path) -> list[str]:
             notes.append(f"In Excel, {name} has more rows than a sheet holds, and goes on over {len(starts)} sheets.")
         if long := sum((texts.str.len() > _CELL_LETTERS).sum() for _, texts in rows.select_dtypes("string").items()):
             notes.append(f"In Excel, {long:,} texts of {name} are cut at a cell's {_CELL_LETTERS:,} characters.")
-    book.save(path)
     return notes
 
 

@@ -3,14 +3,16 @@
 import re
 import shutil
 import subprocess
+import tempfile
 import zipfile
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from revprod_assets.export import latex, sheets
+from revprod_assets.export import bundle, latex, sheets
 from revprod_assets.report import charts, grids
 from revprod_assets.report.disclosure import AGGREGATE_TABLES
 from revprod_assets.report.grid import Scope
@@ -138,6 +140,27 @@ def test_aggregates_only_has_no_firm_in_any_file(hostile, stored, tmp_path):
     assert withheld("welfare_tables", "tax_receipts")[["industry", "scenario"]].values.tolist() == [[MARKUP, "few"]] * 2
     assert set(withheld("decompositions", "estimate")["part"]) == {"reallocation", "entry", "exit"}
     assert withheld("estimates", "estimate").empty
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_temporary_files_stay_in_the_exports_folder_and_are_removed(hostile, tmp_path, monkeypatch, fails):
+    system, to, spooled, add_sheet = tmp_path / "system", tmp_path / "to", [], sheets._add_sheet
+    system.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(system))
+
+    def watched(book, title, *rest):
+        add_sheet(book, title, *rest)
+        spooled.extend(tmp_path.rglob("openpyxl.*"))
+        if fails and title == "firm_estimates":
+            raise OSError("No space left on device")
+
+    monkeypatch.setattr(sheets, "_add_sheet", watched)
+    with pytest.raises(OSError, match="No space") if fails else nullcontext():
+        bundle.export(Store(hostile.out), to, ["csv", "parquet", "excel", "stata"], ["firm_estimates"])
+    assert spooled and all(path.is_relative_to(to) for path in spooled)
+    written = set() if fails else {"csv", "parquet", "stata", "results.xlsx", "revprod-export.json"}
+    assert {path.name for path in to.iterdir()} == written
+    assert not list(system.iterdir()) and tempfile.gettempdir() == str(system)
 
 
 def test_an_export_leaves_other_files_alone(hostile, tmp_path, capsys):
