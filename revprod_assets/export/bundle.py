@@ -12,8 +12,8 @@ from revprod_assets.errors import ConfigError
 from revprod_assets.export import latex, sheets, stata
 from revprod_assets.export.folder import replacing, spooling_in
 from revprod_assets.export.stata_keys import user_file
-from revprod_assets.report import charts, findings, grids, joint, labels
-from revprod_assets.report.disclosure import AGGREGATE_TABLES
+from revprod_assets.report import charts, findings, grids, joint, labels, withheld
+from revprod_assets.report.disclosure import AGGREGATE_TABLES, WITHHELD_TABLE
 from revprod_assets.report.file import fingerprint
 from revprod_assets.report.grid import Scope
 from revprod_assets.report.marks import Chart
@@ -57,7 +57,9 @@ def export(
             linked = [cell for cell in linked if not years or cell.year in years]
             wide, long, narrow = (Scope(results, each, ("industry", "year")) for each in (cells, linked, detailed))
             set_out = joint.of_study(results) | grids.of_years(wide) | grids.across_years(long) | grids.of_cells(narrow)
-            latex.write(set_out, figures, findings.by_cause(results, cells), notes, draft)
+            latex.write(
+                set_out, figures, findings.by_cause(results, cells), notes, draft, withheld.by_industry(results)
+            )
 
         data = _data(store, results, tables, aggregates_only) if {*formats} - {"latex", "pdf"} else []
         with spooling_in(draft):
@@ -91,21 +93,24 @@ def _state(results: Results) -> Iterator[str]:
         yield f"{labels.counted(count['failed'], 'cell')} failed. The table cells says why."
     if failed := sum(row["status"] == "failed" for row in results.rows("joint_industries")):
         yield f"{labels.counted(failed, 'joint estimate')} failed. The table joint_industries says why."
+    if results.rows("withheld"):
+        yield f"Some results are withheld, and the export lists them. {withheld.rules(results.disclosure)}"
 
 
 def _data(store: Store, results: Results, named: Sequence[str], safe: bool) -> list[tuple[Table, pd.DataFrame]]:
     """The tables asked for; by default, each that has rows and holds results."""
     usual = [name for name, table in TABLES.items() if name not in _ON_REQUEST and "fitted" not in table.columns]
     if safe:
-        frames = {name: results.tables[name] for name in named or AGGREGATE_TABLES}
+        frames = {name: results.tables[name] for name in (*(named or AGGREGATE_TABLES), "withheld")}
     else:
         with store.reading() as session:
             session.stand_in_for(TABLES.values())
             frames = {name: session.read(TABLES[name]) for name in named or usual}
+    schemas = TABLES | {"withheld": WITHHELD_TABLE}
     return [
-        (TABLES[name], rows.astype({column: TABLES[name].columns[column].dtype.type for column in rows}))
+        (schemas[name], rows.astype({column: schemas[name].columns[column].dtype.type for column in rows}))
         for name, rows in frames.items()
-        if named or len(rows)
+        if name in named or len(rows)
     ]
 
 
@@ -118,7 +123,8 @@ def _figures(results: Results, cells: Sequence[Cell]) -> dict[str, tuple[str, Ch
         own |= charts.of_industry(results, industry)
         found |= {f"{name}-{stem}": (place, chart) for name, chart in own.items()}
         for cell in (cell for cell in cells if cell.industry == industry):
-            for name, chart in (charts.of_firms(results.firms_of(cell)) | charts.of_cell(results, cell)).items():
+            of_firms = charts.of_firms(results.firms_of(cell), results.disclosure.fewest_firms)
+            for name, chart in (of_firms | charts.of_cell(results, cell)).items():
                 found[f"{name}-{stem}-{cell.year}"] = f"{place}, {cell.year}", chart
     return found
 

@@ -70,6 +70,7 @@ def write(
     warnings: Sequence[Sequence[Notice]],
     notes: Sequence[str],
     folder: Path,
+    withheld: Mapping[str, Sequence[str]],
 ) -> None:
     (folder / "tables").mkdir()
     tables = {name: "\n".join(_table(name, grid)) + "\n" for name, grid in grids.items()}
@@ -79,7 +80,7 @@ def write(
     for position, (name, text) in enumerate(tables.items()):
         # A long table does not float, and would pass those before it that do.
         lines.append(r"\clearpage" * (position > 0 and r"\begin{longtable}" in text) + rf"\input{{tables/{name}}}")
-    body = "\n".join([*lines, *_warnings(warnings), *_figures(figures), r"\end{document}", ""])
+    body = "\n".join([*lines, *_warnings(warnings), *_withheld(withheld), *_figures(figures), r"\end{document}", ""])
     foreign = sorted({letter for text in (body, *tables.values()) for letter in text if not letter.isascii()})
     letters = "".join(f"  \\letter{{{letter}}}{{{ord(letter):04X}}}\n" for letter in foreign)
     (folder / "results.tex").write_text(_PREAMBLE.replace("LETTERS", letters) + body, encoding="utf-8")
@@ -151,6 +152,15 @@ def _warnings(causes: Sequence[Sequence[Notice]]) -> Iterator[str]:
             yield rf"\subsubsection*{{{escape(last.cause)}}}"
             yield rf"{_places([last])}: {_prose(last.message)}\par"
             yield rf"Also: {_places(others)}.\par" if others else ""
+        yield "}"
+
+
+def _withheld(by_industry: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    if by_industry:
+        yield r"\clearpage\section*{Withheld results}{\small\raggedright\parskip=0.5ex"
+        for industry, lines in by_industry.items():
+            yield rf"\subsubsection*{{{escape(industry)}}}"
+            yield from (rf"{escape(line)}\par" for line in lines)
         yield "}"
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.marks import round_values
 from revprod_core.numerics.arrays import Array
 
@@ -25,10 +24,10 @@ class Histogram(NamedTuple):
     above: int
 
 
-def binned_means(x: Array, y: Array) -> Means | None:
+def binned_means(x: Array, y: Array, fewest: int) -> Means | None:
     """In bins of equal count along x: the means of x and y, and the standard deviation of y - x."""
     pairs = np.column_stack([x, y])[np.isfinite(x) & np.isfinite(y)]
-    count = min(_MOST_BINS, len(pairs) // FEWEST_FIRMS)
+    count = min(_MOST_BINS, len(pairs) // max(fewest, 2))
     if count < 2:
         return None
     # Ties in x are split without a look at y, which would spread the bins' means apart.
@@ -39,22 +38,22 @@ def binned_means(x: Array, y: Array) -> Means | None:
     return Means(means[:, 0], means[:, 1], spread, len(bins[-1]))
 
 
-def histogram(values: Array) -> Histogram | None:
-    """Bins with round edges, widened until each has `FEWEST_FIRMS`. Each tail, as full, is only counted."""
+def histogram(values: Array, fewest: int) -> Histogram | None:
+    """Bins with round edges, widened until each has the `fewest` firms. Each tail, as full, is only counted."""
     values = np.sort(values[np.isfinite(values)])
-    if len(values) < 3 * FEWEST_FIRMS:
+    if len(values) < 3 * fewest:
         return None
     low, high = np.quantile(values, [0.01, 0.99])
     most = int(np.clip(np.sqrt(len(values)), 8, 1.5 * _MOST_BINS))
     # The outer edges come from a finer grid, which keeps the tails that are left out small.
     fine = round_values(low, high, 5 * most)
-    fine = fine[(fine > values[FEWEST_FIRMS - 1]) & (fine <= values[-FEWEST_FIRMS])]
+    fine = fine[(fine > values[fewest - 1]) & (fine <= values[-fewest])]
     if len(fine) < 2:
         return None
     grid = np.union1d(round_values(fine[0], fine[-1], most), fine[[0, -1]])
     edges, counts = [], [0]
     for edge, under in zip(grid, np.searchsorted(values, grid), strict=True):
-        if under - counts[-1] >= FEWEST_FIRMS:
+        if under - counts[-1] >= fewest:
             edges.append(edge)
             counts.append(int(under))
     if len(edges) < 2:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from revprod_assets.report import labels
 from revprod_assets.report.bins import binned_means, histogram
-from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.marks import Chart, Series
 from revprod_assets.report.results import Cell, Results, Row
 from revprod_assets.store.tables.years import CELL_METHODS, JOINT, YEARLY
@@ -18,29 +17,30 @@ _MOST_INDUSTRIES = 40
 _TREND_TERMS = ("mean_markup", "markup_by_sales", "tfp_by_sales", "theta_m", "overall")
 
 
-def revenue_fit(firms: pd.DataFrame) -> Chart | None:
+def revenue_fit(firms: pd.DataFrame, fewest: int) -> Chart | None:
     axes = {"fitted_log_revenue": "Fitted log revenue", "log_revenue": "Observed log revenue"}
-    return _agreement("Observed against fitted revenue", firms, axes)
+    return _agreement("Observed against fitted revenue", firms, axes, fewest)
 
 
-def shock_ranks(firms: pd.DataFrame) -> Chart | None:
+def shock_ranks(firms: pd.DataFrame, fewest: int) -> Chart | None:
     # Nonparametric demand takes step 1's rank as it is, and a perfect match would pass for evidence.
     if (firms["shock_rank"] - firms["demand_shock"]).abs().max() == 0:
         return None
     axes = {"demand_shock": "Rank in step 1", "shock_rank": "Rank in step 4"}
-    return _agreement("Rank of the demand shock", firms, axes, " Step 4 ranks only firms with a markup above 1.")
+    remark = " Step 4 ranks only firms with a markup above 1."
+    return _agreement("Rank of the demand shock", firms, axes, fewest, remark)
 
 
-def markups(firms: pd.DataFrame) -> Chart | None:
-    return distribution("Distribution of markups", firms["markup"], "Price over marginal cost")
+def markups(firms: pd.DataFrame, fewest: int) -> Chart | None:
+    return distribution("Distribution of markups", firms["markup"], "Price over marginal cost", fewest)
 
 
-def tfp(firms: pd.DataFrame) -> Chart | None:
-    return distribution("Distribution of TFP", firms["tfp"], "Log TFP")
+def tfp(firms: pd.DataFrame, fewest: int) -> Chart | None:
+    return distribution("Distribution of TFP", firms["tfp"], "Log TFP", fewest)
 
 
-def of_firms(firms: pd.DataFrame) -> dict[str, Chart]:
-    return _drawn({make.__name__: make(firms) for make in (revenue_fit, shock_ranks, markups, tfp)})
+def of_firms(firms: pd.DataFrame, fewest: int) -> dict[str, Chart]:
+    return _drawn({make.__name__: make(firms, fewest) for make in (revenue_fit, shock_ranks, markups, tfp)})
 
 
 def of_cell(results: Results, cell: Cell) -> dict[str, Chart]:
@@ -138,9 +138,9 @@ def _side_by_side(title: str, rows: Mapping[str, Row], term: str, rule: float | 
     return Chart(title, [dots], "", labels.axis(term), caption, categories=tuple(rows), rule=rule)
 
 
-def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], remark: str = "") -> Chart | None:
+def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], fewest: int, remark: str = "") -> Chart | None:
     (x, x_label), (y, y_label) = ((firms[name].to_numpy(dtype=float), label) for name, label in axes.items())
-    if (bins := binned_means(x, y)) is None:
+    if (bins := binned_means(x, y, fewest)) is None:
         return None
     both = np.isfinite(x + y)
     caption = (
@@ -151,13 +151,13 @@ def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], remark:
     return Chart(title, [dots], x_label, y_label, caption, diagonal=True)
 
 
-def distribution(title: str, values: pd.Series, label: str) -> Chart | None:
-    if (bins := histogram(values.to_numpy(dtype=float))) is None:
+def distribution(title: str, values: pd.Series, label: str, fewest: int) -> Chart | None:
+    if (bins := histogram(values.to_numpy(dtype=float), fewest)) is None:
         return None
     low, high = (f"{edge:g}".replace("-", "−") for edge in bins.edges[[0, -1]])
     caption = (
-        f"Each bar has {FEWEST_FIRMS} firms or more. Of {len(values):,} firms, {bins.below:,} under {low} and "
-        f"{bins.above:,} from {high} up are not drawn."
+        f"Each bar has {labels.counted(fewest, 'firm')} or more. Of {len(values):,} firms, {bins.below:,} under "
+        f"{low} and {bins.above:,} from {high} up are not drawn."
     )
     return Chart(title, [Series("bars", bins.edges, bins.density)], label, "Density", caption)
 

@@ -54,6 +54,7 @@ _FAILED_CHECKS = {
     "share_noise": "The material share is mostly noise",
     "trimmed_sales": "Firms outside the sample have much of revenue",
 }
+WITHHELD_CHECKS = "Some checks are withheld"
 _UNFINISHED = "No run has got to the end of this work. `revprod run` goes on from what is saved."
 _SCENARIO_TROUBLES = {
     "failed_draws": "Bootstrap draws without an equilibrium, or that failed earlier",
@@ -114,6 +115,7 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
         yield Notice(*_OUTCOMES[cell.status], *place, cell.reason or _UNFINISHED)
     for row in results.failed_checks(cell):
         yield Notice("warning", _failed_check(row["name"]), *place, row["message"])
+    yield from _withheld_checks(results.rows("diagnostics", *place), *place)
     yield from _scenario_notices(results.rows("welfare_tables", *place), *place)
 
 
@@ -132,11 +134,18 @@ def _joint_notices(results: Results, industry: str) -> Iterator[Notice]:
             yield Notice(*_JOINT_NOTES.get(note, _YEAR_TROUBLES["limit"]), industry, None, note)
     for row in results.failed_joint_checks(industry):
         yield Notice("warning", _failed_check(row["name"]), industry, None, row["message"])
+    yield from _withheld_checks(results.rows("joint_diagnostics", industry), industry, None)
     yield from _scenario_notices(results.rows("joint_welfare", industry), industry, None)
 
 
 def _failed_check(name: str) -> str:
     return _FAILED_CHECKS.get(name, f"The check {name} is not met")
+
+
+def _withheld_checks(rows: Sequence[Row], industry: str, year: int | None) -> Iterator[Notice]:
+    if names := ", ".join(f"`{row['name']}`" for row in rows if row["passed"] is None):
+        message = f"These checks are withheld, whether they are met or not: {names}. The store has them."
+        yield Notice("note", WITHHELD_CHECKS, industry, year, message)
 
 
 def _scenario_notices(rows: Sequence[Row], industry: str, year: int | None) -> Iterator[Notice]:

@@ -8,6 +8,7 @@ from revprod_assets.report import labels
 from revprod_assets.report.results import Cell, Results, Row
 
 _FLAG = "†"
+_MAYBE_WITHHELD = f"{labels.MISSING}: not estimated, or listed under “Withheld results”."
 
 
 class Entry(NamedTuple):
@@ -53,6 +54,8 @@ class Scope:
         named = zip(lines, doubtful, strict=True)
         lines = [line._replace(labels=self._named(line.cell, marked) + line.labels) for line, marked in named]
         notes = [notes[0] + f" {_FLAG}\u00a0The estimate has warnings." * any(doubtful), *notes[1:]]
+        blank = {line.cell.industry for line in lines if any(each.value == labels.MISSING for each in line.entries)}
+        notes += [_MAYBE_WITHHELD] * any(self.results.rows("withheld", industry) for industry in blank)
         return Grid(title, [*map(str.capitalize, self.lead), *heads], lines, notes, len(self.lead))
 
     def remarks(self, rows: Iterable[tuple[Cell, str, Row]], column: str) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from revprod_assets.report import labels
-from revprod_assets.report.disclosure import FEWEST_FIRMS
 from revprod_assets.report.grid import Entry, Grid, Line, Scope, entry, errors_note, estimate, interval
 from revprod_assets.report.results import Cell, Row
 from revprod_assets.store.tables.years import JOINT, METHODS
@@ -106,8 +105,6 @@ def scenarios(
     rows.sort(key=lambda line: (scope.cells.index(line[0]), line[2]["scenario"] != FIRST_SCENARIO))
     notes = [f"In percent of revenue. {errors_note((row for *_, row in rows), 'overall_se')}"]
     notes += [f"{name}: {labels.changes(scope.results.scenarios[name])}." for name in own]
-    if any(row["overall"] is None for *_, row in rows):
-        notes.append(f"{labels.MISSING}: withheld, as the scenario names under {FEWEST_FIRMS} of the cell's firms.")
     return _wide(scope, title, "Scenario", rows, ["cv", "profit_change", "tax_receipts", "overall"], notes, joint)
 
 
@@ -168,8 +165,6 @@ def decomposition(scope: Scope) -> Grid | None:
         if found.get((cell, name, method, "change"), {}).get("estimate") is not None
     ]
     notes = [f"The last four add up to the change. {errors_note(row for _, row in rows)}"]
-    if any(each.value == labels.MISSING for line in lines for each in line.entries):
-        notes.append(f"{labels.MISSING}: withheld if under {FEWEST_FIRMS} firms enter or exit; missing if none stays.")
     heads = ["Aggregate", *map(str.capitalize, PARTS)]
     return scope.grid("The change since the estimated year before", heads, lines, notes)
 

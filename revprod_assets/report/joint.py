@@ -1,6 +1,7 @@
 """The report's tables and charts of the joint estimator. Each has the paper's estimator beside it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from revprod_assets.report import charts, grids, labels
 from revprod_assets.report.grid import Entry, Grid, Line, Scope, errors_note, estimate, interval
@@ -60,8 +61,11 @@ def parameters(scope: Scope) -> Grid | None:
 
 def firm_charts(results: Results, industry: str) -> dict[str, Chart]:
     firms, year = results.joint_firms[results.joint_firms["industry"] == industry], results.joint[industry].year
-    markups = charts.distribution(f"Smoothed markups in {year}", firms["markup_smoothed"], "Price over marginal cost")
-    found = {"joint_markups": markups, "joint_tfp": charts.distribution(f"TFP in {year}", firms["tfp"], "Log TFP")}
+    drawn = partial(charts.distribution, fewest=results.disclosure.fewest_firms)
+    found = {
+        "joint_markups": drawn(f"Smoothed markups in {year}", firms["markup_smoothed"], "Price over marginal cost"),
+        "joint_tfp": drawn(f"TFP in {year}", firms["tfp"], "Log TFP"),
+    }
     return {name: chart for name, chart in found.items() if chart}
 
 

@@ -76,9 +76,9 @@ def industry(name: str) -> str:
 
 
 def changes(settings: Mapping[str, Any]) -> str:
-    """What a scenario changes. Of a change that differs by firm, only the number of firms."""
+    """What a scenario changes. Of a change that differs by firm, neither the firms nor their number."""
     parts = (
-        f"{name} set for {counted(len(value), 'firm')}" if isinstance(value, dict) else f"{name} = {json.dumps(value)}"
+        f"{name} set by firm" if isinstance(value, dict) else f"{name} = {json.dumps(value)}"
         for name, value in settings.items()
     )
     return ", ".join(parts) or "no change"

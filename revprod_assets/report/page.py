@@ -10,11 +10,11 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from revprod_assets.report import charts, findings, grids, joint, labels
-from revprod_assets.report.disclosure import FEWEST_FIRMS, WITHHELD
+from revprod_assets.report import charts, findings, grids, joint, labels, withheld
 from revprod_assets.report.grid import Scope
 from revprod_assets.report.marks import COLORS
 from revprod_assets.report.results import Results
+from revprod_assets.report.rules import WITHHELD
 from revprod_assets.report.svg import svg
 from revprod_core import __version__
 from revprod_core.spec import DEFAULT_SPEC
@@ -49,8 +49,8 @@ def render(results: Results, fingerprint: str) -> str:
         grids=grids,
         joint=joint,
         Scope=Scope,
-        fewest_firms=FEWEST_FIRMS,
-        withheld=WITHHELD,
+        withheld=withheld,
+        withheld_mark=WITHHELD,
     )
 
 
@@ -69,10 +69,11 @@ def _settings(settings: dict[str, Any]) -> dict[str, list[str]]:
     panel, spec = settings.get("panel", {}), listed(settings.get("spec", {}))
     defaults = listed(asdict(DEFAULT_SPEC))
     reading = {name: panel.get(name) for name in ("logs", "scale", "industry_digits")}
+    run = {name: settings.get(name, []) for name in ("industries", "years", "draws", "seed")}
     groups = {
         "Columns": listed({role: name for role, name in panel.get("columns", {}).items() if name}),
         "Reading": listed({name: value for name, value in reading.items() if value}),
-        "Run": listed({name: settings[name] for name in ("years", "draws", "seed") if settings.get(name, []) != []}),
+        "Run": listed({name: value for name, value in run.items() if value != []}),
         "Across years": listed(settings.get("trends") or {}),
         "Changed from the defaults": [setting for setting in spec if setting not in defaults],
         "At their defaults": [setting for setting in spec if setting in defaults],

@@ -3,7 +3,7 @@
 A `source` is a folder of results, or what `read_results` made of one, which saves reading it for each plot.
 The plots of a cell's firms also take a `Fit`, and `trend` what `estimate_years` or `bootstrap_years` returns.
 `industry` can be left out when there is one, and `year` is by default the industry's last with estimates.
-Firms are shown in bins of at least 10.
+The rules of disclosure are those of the folder's study, and the defaults for a result of the library.
 
 >>> import revprod_core as rp
 >>> figure = markups(rp.estimate(rp.simulate(firms=600, years=5, seed=0)))
@@ -17,11 +17,11 @@ from typing import TypeAlias
 import pandas as pd
 from matplotlib.figure import Figure
 
-from revprod_assets.report import charts, labels
-from revprod_assets.report.disclosure import FEWEST_FIRMS
+from revprod_assets.report import charts, labels, topics
 from revprod_assets.report.figure import draw
 from revprod_assets.report.marks import Chart
 from revprod_assets.report.results import Cell, Results, read_results
+from revprod_assets.study import Disclosure
 from revprod_core.errors import InputError, suggestion
 from revprod_core.fit import Fit
 from revprod_core.years.bootstrap import YearsBootstrap
@@ -45,7 +45,9 @@ __all__ = [
 Stored: TypeAlias = str | PathLike[str] | Results
 _NO_DEMAND = "This cell has no demand system, so step 4 fitted nothing. Its reason or its warnings say why."
 _NO_RANK = "Or its demand is nonparametric, which has no rank but step 1's."
-_NO_SPREAD = f"The firms are too few or too alike for bins of {FEWEST_FIRMS}. Choose a larger cell."
+_NO_SPREAD = "The firms are too few or too alike for bins that hide each one. Choose a larger cell."
+_TOO_FEW = "Or its firms are too few for two bins of `fewest_firms`."
+_WITHHELD = "Or the rules of disclosure withhold it: the report lists what they do."
 
 
 class PlotError(InputError):
@@ -54,22 +56,22 @@ class PlotError(InputError):
 
 def revenue_fit(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
     """Observed log revenue against that which step 4's demand system fits."""
-    return _figure(charts.revenue_fit(_firms(source, industry, year)), _NO_DEMAND)
+    return _figure(charts.revenue_fit(*_firms(source, industry, year)), f"{_NO_DEMAND} {_TOO_FEW}")
 
 
 def shock_ranks(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
     """The rank of the demand shock in step 4 against its rank in step 1."""
-    return _figure(charts.shock_ranks(_firms(source, industry, year)), f"{_NO_DEMAND} {_NO_RANK}")
+    return _figure(charts.shock_ranks(*_firms(source, industry, year)), f"{_NO_DEMAND} {_NO_RANK} {_TOO_FEW}")
 
 
 def markups(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
     """The distribution of markups."""
-    return _figure(charts.markups(_firms(source, industry, year)), _NO_SPREAD)
+    return _figure(charts.markups(*_firms(source, industry, year)), _NO_SPREAD)
 
 
 def tfp(source: Fit | Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
     """The distribution of log TFP."""
-    return _figure(charts.tfp(_firms(source, industry, year)), _NO_SPREAD)
+    return _figure(charts.tfp(*_firms(source, industry, year)), _NO_SPREAD)
 
 
 def trend(
@@ -79,25 +81,31 @@ def trend(
     if isinstance(source, YearsFit | YearsBootstrap):
         rows = source.tidy() if isinstance(source, YearsBootstrap) else _long(source.by_year)
         _require_term(term, list(rows["term"].unique()))
-        chart = charts.over_years(labels.axis(term), {"": rows[rows["term"] == term].to_dict("records")})
+        model = (source.fit if isinstance(source, YearsBootstrap) else source).model
+        shown = (rows["term"] == term) & ~rows["year"].isin(topics.withheld_years(model, term, Disclosure()))
+        chart = charts.over_years(labels.axis(term), {"": rows[shown].to_dict("records")})
     else:
         results = _results(source, term)
         chart = charts.trend(results, _industry(list(results.latest | results.joint), industry), term)
-    return _figure(chart, f"A trend needs {term} in two years or more. Run more years; TFP also needs a price index.")
+    return _estimates_figure(
+        chart, f"A trend needs {term} in two years or more. Run more years; TFP also needs a price index."
+    )
 
 
 def percentiles(source: Stored, industry: str | int | None = None) -> Figure:
     """The 10th, 50th and 90th percentiles of markups over the years, with their 95% bands."""
     results = _results(source)
     chart = charts.percentiles(results, _cell(results, industry, None).industry)
-    return _figure(chart, "This plot needs the estimates across two years or more. Run every year, with `trends` on.")
+    return _estimates_figure(
+        chart, "This plot needs the estimates across two years or more. Run every year, with `trends` on."
+    )
 
 
 def beta_profile(source: Stored, industry: str | int | None = None, year: int | None = None) -> Figure:
     """Step 4's objective along β."""
     results = _results(source)
     chart = charts.beta_profile(results, _cell(results, industry, year))
-    return _figure(chart, 'This cell has no β. It needs demand = "copath" and enough markups above 1.')
+    return _estimates_figure(chart, 'This cell has no β. It needs demand = "copath" and enough markups above 1.')
 
 
 def industries(source: Stored, year: int | None = None, *, term: str = "mean_markup") -> Figure:
@@ -105,7 +113,9 @@ def industries(source: Stored, year: int | None = None, *, term: str = "mean_mar
     results = _results(source, term)
     cells = [cell for cell in results.cells if cell.year == year] if year is not None else [*results.latest.values()]
     chart = charts.industries(results, cells, term)
-    return _figure(chart, f"This plot needs {term} in two industries or more. Check the year, or use `trend`.")
+    return _estimates_figure(
+        chart, f"This plot needs {term} in two industries or more. Check the year, or use `trend`."
+    )
 
 
 def rivals(
@@ -114,7 +124,9 @@ def rivals(
     """A term as each estimator finds it."""
     results = _results(source, term)
     chart = charts.rivals(results, _cell(results, industry, year), term)
-    return _figure(chart, f"No rival has {term} in this cell. Choose theta_m, theta_k, theta_l or mean_markup.")
+    return _estimates_figure(
+        chart, f"No rival has {term} in this cell. Choose theta_m, theta_k, theta_l or mean_markup."
+    )
 
 
 def robustness(
@@ -123,13 +135,19 @@ def robustness(
     """A term with one setting changed at a time."""
     results = _results(source, term)
     chart = charts.robustness(results, _cell(results, industry, year), term)
-    return _figure(chart, f"This cell has {term} under no other setting. Run with `robustness = true` in the config.")
+    return _estimates_figure(
+        chart, f"This cell has {term} under no other setting. Run with `robustness = true` in the config."
+    )
 
 
 def _figure(chart: Chart | None, why_not: str) -> Figure:
     if chart is None:
         raise PlotError(why_not)
     return draw(chart)
+
+
+def _estimates_figure(chart: Chart | None, why_not: str) -> Figure:
+    return _figure(chart, f"{why_not} {_WITHHELD}")
 
 
 def _results(source: Stored, term: str | None = None) -> Results:
@@ -154,15 +172,16 @@ def _long(by_year: pd.DataFrame) -> pd.DataFrame:
     return by_year.rename_axis("year").reset_index().melt("year", var_name="term", value_name="estimate")
 
 
-def _firms(source: Fit | Stored, industry: str | int | None, year: int | None) -> pd.DataFrame:
+def _firms(source: Fit | Stored, industry: str | int | None, year: int | None) -> tuple[pd.DataFrame, int]:
+    """A cell's firms, and the fewest that a bin may have."""
     if not isinstance(source, Fit):
         results = _results(source)
-        return results.firms_of(_cell(results, industry, year))
+        return results.firms_of(_cell(results, industry, year)), results.disclosure.fewest_firms
     if industry is not None or year not in (None, source.year):
         raise PlotError("A Fit is of one industry and year. Leave both out, or estimate the cell that you want.")
-    if source.model.demand is None:
-        return source.firms.assign(**dict.fromkeys(["log_revenue", "fitted_log_revenue", "shock_rank"], float("nan")))
-    return source.firms.join(source.demand_firms)
+    no_demand = dict.fromkeys(["log_revenue", "fitted_log_revenue", "shock_rank"], float("nan"))
+    firms = source.firms.assign(**no_demand) if source.model.demand is None else source.firms.join(source.demand_firms)
+    return firms, Disclosure().fewest_firms
 
 
 def _industry(known: list[str], industry: str | int | None) -> str:

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened
+from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened, withheld_table
+from revprod_assets.report.markets import read_scenarios
+from revprod_assets.report.messages import unquoted
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.database import Session, Store
 from revprod_assets.store.tables.provenance import INPUT_FILES, LINEAGE, RUNS
 from revprod_assets.store.tables.years import CELL_METHODS
+from revprod_assets.study import Disclosure
 from revprod_core.panel.sample import cell_years
 from revprod_core.spec import Spec
 from revprod_core.years.bootstrap import draw_warnings
@@ -33,7 +36,6 @@ _FIRMS = """
 _JOINT_FIRMS = """
     SELECT industry, markup_smoothed, tfp FROM joint_firms JOIN joint_industries USING (industry)
     WHERE in_sample AND year = last_year ORDER BY ALL"""
-_SCENARIOS = "SELECT DISTINCT variant, settings FROM lineage WHERE asset IN ('welfare_tables', 'joint_welfare')"
 _FILES = """
     SELECT path, sha256, bytes, input_hash FROM input_files
     WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY path"""
@@ -70,6 +72,7 @@ class Results:
     # The config of the latest run, and what each stored scenario changes.
     settings: dict[str, Any]
     scenarios: dict[str, dict[str, Any]]
+    disclosure: Disclosure
     files: list[Row]
     # By industry and year: when, by which run, from what input and by what code it was last worked on.
     work: dict[tuple[str, int], Row]
@@ -93,13 +96,13 @@ class Results:
         return {row["term"]: row for row in self.rows("estimates", cell.industry, cell.year)}
 
     def failed_checks(self, cell: Cell) -> list[Row]:
-        return [row for row in self.rows("diagnostics", cell.industry, cell.year) if not row["passed"]]
+        return [row for row in self.rows("diagnostics", cell.industry, cell.year) if row["passed"] is False]
 
     def joint_estimates(self, industry: str) -> dict[str, Row]:
         return {row["term"]: row for row in self.rows("joint_estimates", industry)}
 
     def failed_joint_checks(self, industry: str) -> list[Row]:
-        return [row for row in self.rows("joint_diagnostics", industry) if not row["passed"]]
+        return [row for row in self.rows("joint_diagnostics", industry) if row["passed"] is False]
 
     @cached_property
     def joint(self) -> dict[str, Cell]:
@@ -152,26 +155,30 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     with store.reading() as session:
         session.stand_in_for(TABLES.values())
         tables = {name: session.read(TABLES[name]) for name in AGGREGATE_TABLES}
-        tables["year_troubles"] = year_troubles(session)
         linked = session.query(_LINKED, [len(CELL_METHODS)])["industry"]
         settings, firms, files = latest_settings(session), session.query(_FIRMS), session.query(_FILES)
-        stored = session.query(_SCENARIOS)
+        stored, rules = read_scenarios(session), Disclosure(**settings.get("disclosure", {}))
+        tables = screened(session, tables, stored, rules) if screen else tables | {"withheld": withheld_table()}
+        tables["year_troubles"] = year_troubles(session, tables["year_links"])
         joint_firms = session.query(_JOINT_FIRMS)
         work = session.query(_WORK, [[stage.name for stage in STAGES if stage.cut]])
         years = session.query("SELECT industry, year FROM lineage WHERE asset = 'prepared_panel'")
-    scenarios = {name: json.loads(text) for name, text in sorted(map(tuple, stored.values))}
-    tables = screened(tables, settings, scenarios) if screen else tables
+    scenarios = {name: changes for own in stored.values() for name, changes in own.items()}
+    tables = unquoted(tables, settings) if screen else tables
+    if named := settings.get("industries"):
+        # Of the other industries, only what is finished is reported.
+        years = years[years["industry"].isin(named)]
     by_cell = {(row["industry"], row["year"]): row for row in work.to_dict("records")}
     possible = _possible_cells(years, settings)
     asked = {cell for cell in possible if not settings.get("years") or cell[1] in settings["years"]}
-    cells = _cells(tables["cells"], {*asked, *by_cell})
+    cells = _cells(tables["cells"], {*asked, *(cell for cell in by_cell if not named or cell[0] in named)})
     # Work across years is asked for in an industry that has estimates and several cells, none of them left out.
     to_link = {industry for industry, count in Counter(industry for industry, _ in possible).items() if count > 1}
     to_link &= set(tables["production_estimates"]["industry"]) - {industry for industry, _ in possible - asked}
     unlinked = to_link - set(linked) if settings.get("trends") else set()
     waiting = set(years["industry"]) - set(tables["joint_industries"]["industry"]) if settings.get("joint") else set()
     read = files.to_dict("records")
-    return Results(cells, tables, firms, joint_firms, settings, scenarios, read, by_cell, unlinked, waiting)
+    return Results(cells, tables, firms, joint_firms, settings, scenarios, rules, read, by_cell, unlinked, waiting)
 
 
 def latest_settings(session: Session) -> dict[str, Any]:
@@ -179,11 +186,15 @@ def latest_settings(session: Session) -> dict[str, Any]:
     return json.loads(next(iter(texts), "{}"))
 
 
-def year_troubles(session: Session) -> pd.DataFrame:
-    """What went wrong or is missing in the work across years: a row for each industry and message."""
+def year_troubles(session: Session, links: pd.DataFrame | None = None) -> pd.DataFrame:
+    """What went wrong or is missing in the work across years: a row for each industry and message.
+
+    `links` stands in for the stored table `year_links`.
+    """
+    links = session.read(TABLES["year_links"]) if links is None else links
     found = [
         (row.industry, "note" if line == NO_INDEX else "limit", line)
-        for row in session.read(TABLES["year_links"]).dropna(subset="notes").itertuples()
+        for row in links.dropna(subset="notes").itertuples()
         for line in row.notes.split("\n")
     ]
     for industry, method, reason in session.query(_YEAR_FAILURES).values:

@@ -3,6 +3,7 @@ import pytest
 from revprod_assets.report.results import read_results
 from tests.assets.studies import Folder, revprod
 from tests.report.hostile import hostile_config, hostile_panel
+from tests.report.screening import guarded_study
 
 
 @pytest.fixture(scope="session")
@@ -18,3 +19,8 @@ def hostile(tmp_path_factory):
 @pytest.fixture(scope="session")
 def results(hostile):
     return read_results(hostile.out)
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory):
+    return guarded_study(tmp_path_factory.mktemp("guarded"))

@@ -29,7 +29,7 @@ def exported(hostile, tmp_path_factory):
         # Each figure takes a third of a second, and the names are in those that are left.
         patch.setattr(charts, "of_industry", lambda *_: {})
         patch.setattr(charts, "of_cell", lambda *_: {})
-        patch.setattr(charts, "of_firms", lambda firms: {"markups": charts.markups(firms)})
+        patch.setattr(charts, "of_firms", lambda *firms: {"markups": charts.markups(*firms)})
         assert revprod("export", "--out", hostile.out, "--to", to) == 0
     return to
 
@@ -117,7 +117,7 @@ def test_a_table_of_200_cells_breaks_over_pages(results, tmp_path):
     grid = grids.production(Scope(results, results.cells, ("industry", "year")))
     first = grid.lines[0]
     lines = [first._replace(cell=first.cell._replace(year=at), labels=[f"*[{at}]", "1996"]) for at in range(200)]
-    latex.write({"long": replace(grid, lines=lines)}, {}, [], [], tmp_path)
+    latex.write({"long": replace(grid, lines=lines)}, {}, [], [], tmp_path, {})
     text = compiled(tmp_path)
     assert re.findall(r"\*\[(\d+)\]", text) == list(map(str, range(200)))
     assert text.count("Industry") == text.count("\f") > 3
@@ -129,7 +129,7 @@ def test_aggregates_only_has_no_firm_in_any_file(hostile, stored, tmp_path):
     assert revprod("export", "--out", hostile.out, "--to", tmp_path, "--format", "csv") == 0
     assert SECRET in (tmp_path / "csv" / "runs.csv").read_text(encoding="utf-8")
     assert revprod("export", "--out", hostile.out, "--to", tmp_path, "--aggregates-only", *formats) == 0
-    assert {path.stem for path in (tmp_path / "csv").iterdir()} == set(AGGREGATE_TABLES)
+    assert {path.stem for path in (tmp_path / "csv").iterdir()} == {*AGGREGATE_TABLES, "withheld"}
     assert not [path for path in tmp_path.rglob("*.*") if SECRET.encode() in path.read_bytes()]
 
     def withheld(name, column):
@@ -139,7 +139,10 @@ def test_aggregates_only_has_no_firm_in_any_file(hostile, stored, tmp_path):
 
     assert withheld("welfare_tables", "tax_receipts")[["industry", "scenario"]].values.tolist() == [[MARKUP, "few"]] * 2
     assert set(withheld("decompositions", "estimate")["part"]) == {"reallocation", "entry", "exit"}
+    assert withheld("welfare_tables", "overall_ci_low").equals(withheld("welfare_tables", "tax_receipts"))
     assert withheld("estimates", "estimate").empty
+    text = compiled(tmp_path)
+    assert "Reallocation, entry and exit (yearly, pooled) in 5: too few firms." in text
 
 
 @pytest.mark.parametrize("fails", [False, True])

@@ -66,7 +66,7 @@ def test_it_has_no_id_no_path_and_no_scenario_of_a_few_firms(hostile):
     html = report_of(hostile)
     assert SECRET not in html
     assert str(hostile.path) not in html
-    assert "tax set for 4 firms" in html
+    assert "few: tax set by firm." in html
     assert f"<tr><th>few</th>{'<td>n/a</td>' * 4}</tr>" in html
     assert not re.search(r"\bnan\b|\bNone\b", html)
 
