@@ -135,7 +135,7 @@ def read_groups(session: Session, rules: Disclosure) -> dict[Place, Groups]:
     parameters: Any = {"unseen": UNSEEN_CATEGORY, "largest": min(rules.dominance_firms, _MOST_LARGEST)}
     kinds: dict[Place, list[Kind]] = defaultdict(list)
     for kind in session.query(_KINDS, parameters).itertuples():
-        kinds[Place(str(kind.industry), str(kind.method), int(kind.year))].append(kind)  # type: ignore[arg-type]
+        kinds[Place(str(kind.industry), str(kind.method), int(kind.year))].append(kind)
     observed = set(session.query(OBSERVED)["industry"])
 
     found: dict[Place, Groups] = {}

@@ -72,7 +72,7 @@ def read_markets(session: Session, scenarios: dict[Place, dict[str, Changes]]) -
     ids = {firm for changes in distinct for value in changes.values() if isinstance(value, dict) for firm in value}
     known = {name: set(rows["id"]) for name, rows in session.query(_NAMED, [sorted(ids)]).groupby("industry")}
     for key, rows in session.query(_FIRMS).groupby(list(Place._fields)):
-        if own := scenarios.get(place := Place(*key)):  # type: ignore[arg-type]
+        if own := scenarios.get(place := Place(*key)):
             firms = rows.set_index("firm")
             if place.method == CELL and any("markup_cap" in changes for changes in own.values()):
                 firms = firms.assign(markup=_solved_markups(session, place).reindex(firms.index).to_numpy())

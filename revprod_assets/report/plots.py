@@ -21,7 +21,7 @@ from revprod_assets.report import charts, labels, topics
 from revprod_assets.report.figure import draw
 from revprod_assets.report.marks import Chart
 from revprod_assets.report.results import Cell, Results, read_results
-from revprod_assets.study import Disclosure
+from revprod_assets.report.rules import DEFAULT_RULES
 from revprod_core.errors import InputError, suggestion
 from revprod_core.fit import Fit
 from revprod_core.years.bootstrap import YearsBootstrap
@@ -82,7 +82,7 @@ def trend(
         rows = source.tidy() if isinstance(source, YearsBootstrap) else _long(source.by_year)
         _require_term(term, list(rows["term"].unique()))
         model = (source.fit if isinstance(source, YearsBootstrap) else source).model
-        shown = (rows["term"] == term) & ~rows["year"].isin(topics.withheld_years(model, term, Disclosure()))
+        shown = (rows["term"] == term) & ~rows["year"].isin(topics.withheld_years(model, term, DEFAULT_RULES))
         chart = charts.over_years(labels.axis(term), {"": rows[shown].to_dict("records")})
     else:
         results = _results(source, term)
@@ -181,7 +181,7 @@ def _firms(source: Fit | Stored, industry: str | int | None, year: int | None) -
         raise PlotError("A Fit is of one industry and year. Leave both out, or estimate the cell that you want.")
     no_demand = dict.fromkeys(["log_revenue", "fitted_log_revenue", "shock_rank"], float("nan"))
     firms = source.firms.assign(**no_demand) if source.model.demand is None else source.firms.join(source.demand_firms)
-    return firms, Disclosure().fewest_firms
+    return firms, DEFAULT_RULES.fewest_firms
 
 
 def _industry(known: list[str], industry: str | int | None) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from revprod_assets.study import Disclosure
 from revprod_core.numerics.arrays import Array
 
+DEFAULT_RULES = Disclosure.model_validate({})
 FEW, DOMINANCE = "fewest_firms", "dominance"
 # For a result whose firms are not in the store, so that neither rule can be tested.
 UNTESTED = "untested"

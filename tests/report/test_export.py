@@ -21,6 +21,9 @@ from revprod_assets.store.database import Store
 from tests.assets.studies import revprod
 from tests.report.hostile import MARKUP, SECRET
 
+# The study has no joint estimates, and a table without rows is not exported.
+WITH_ROWS = [name for name in AGGREGATE_TABLES if not name.startswith("joint_")]
+
 
 @pytest.fixture(scope="module")
 def exported(hostile, tmp_path_factory):
@@ -55,7 +58,7 @@ def assert_same(read, rows, rtol=0.0):
 def test_csv_parquet_and_excel_read_back_equal_to_the_store(exported, stored):
     book = pd.read_excel(exported / "results.xlsx", None, engine="calamine", keep_default_na=False, na_values=[""])
     names = {path.stem for path in (exported / "csv").iterdir()}
-    assert names == set(book) - {"contents"} >= {*AGGREGATE_TABLES, "firm_estimates", "linked_firms", "dropped_rows"}
+    assert names == set(book) - {"contents"} >= {*WITH_ROWS, "firm_estimates", "linked_firms", "dropped_rows"}
     for name in names:
         assert_same(pd.read_parquet(exported / "parquet" / f"{name}.parquet"), stored[name])
         assert_same(book[name], stored[name], rtol=1e-15)
@@ -129,7 +132,7 @@ def test_aggregates_only_has_no_firm_in_any_file(hostile, stored, tmp_path):
     assert revprod("export", "--out", hostile.out, "--to", tmp_path, "--format", "csv") == 0
     assert SECRET in (tmp_path / "csv" / "runs.csv").read_text(encoding="utf-8")
     assert revprod("export", "--out", hostile.out, "--to", tmp_path, "--aggregates-only", *formats) == 0
-    assert {path.stem for path in (tmp_path / "csv").iterdir()} == {*AGGREGATE_TABLES, "withheld"}
+    assert {path.stem for path in (tmp_path / "csv").iterdir()} == {*WITH_ROWS, "withheld"}
     assert not [path for path in tmp_path.rglob("*.*") if SECRET.encode() in path.read_bytes()]
 
     def withheld(name, column):

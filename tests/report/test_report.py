@@ -48,7 +48,7 @@ def test_in_a_browser_it_is_quiet_fits_a_phone_and_shows_the_store(hostile, page
         ("Demand", "beta", 3),
         ("Welfare", "overall", 2),
     ]:
-        table = industry.locator(".exhibit", has=page.locator("h3", has_text=title))
+        table = industry.locator(".exhibit", has=page.locator("h4", has_text=title))
         shown = f"{stored['estimate'][term]:.{digits}f}({stored['se'][term]:.{digits}f})"
         assert shown in table.locator("tbody tr").last.locator("td").all_text_contents()
     open_year = industry.locator("details[open]")
