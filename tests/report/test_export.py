@@ -3,14 +3,16 @@
 import re
 import shutil
 import subprocess
+import tempfile
 import zipfile
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from revprod_assets.export import latex, sheets
+from revprod_assets.export import bundle, latex, sheets
 from revprod_assets.report import charts, grids
 from revprod_assets.report.disclosure import AGGREGATE_TABLES
 from revprod_assets.report.grid import Scope
@@ -18,6 +20,9 @@ from revprod_assets.report.results import TABLES
 from revprod_assets.store.database import Store
 from tests.assets.studies import revprod
 from tests.report.hostile import MARKUP, SECRET
+
+# The study has no joint estimates, and a table without rows is not exported.
+WITH_ROWS = [name for name in AGGREGATE_TABLES if not name.startswith("joint_")]
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +32,7 @@ def exported(hostile, tmp_path_factory):
         # Each figure takes a third of a second, and the names are in those that are left.
         patch.setattr(charts, "of_industry", lambda *_: {})
         patch.setattr(charts, "of_cell", lambda *_: {})
-        patch.setattr(charts, "of_firms", lambda firms: {"markups": charts.markups(firms)})
+        patch.setattr(charts, "of_firms", lambda *firms: {"markups": charts.markups(*firms)})
         assert revprod("export", "--out", hostile.out, "--to", to) == 0
     return to
 
@@ -53,7 +58,7 @@ def assert_same(read, rows, rtol=0.0):
 def test_csv_parquet_and_excel_read_back_equal_to_the_store(exported, stored):
     book = pd.read_excel(exported / "results.xlsx", None, engine="calamine", keep_default_na=False, na_values=[""])
     names = {path.stem for path in (exported / "csv").iterdir()}
-    assert names == set(book) - {"contents"} >= {*AGGREGATE_TABLES, "firm_estimates", "linked_firms", "dropped_rows"}
+    assert names == set(book) - {"contents"} >= {*WITH_ROWS, "firm_estimates", "linked_firms", "dropped_rows"}
     for name in names:
         assert_same(pd.read_parquet(exported / "parquet" / f"{name}.parquet"), stored[name])
         assert_same(book[name], stored[name], rtol=1e-15)
@@ -115,7 +120,7 @@ def test_a_table_of_200_cells_breaks_over_pages(results, tmp_path):
     grid = grids.production(Scope(results, results.cells, ("industry", "year")))
     first = grid.lines[0]
     lines = [first._replace(cell=first.cell._replace(year=at), labels=[f"*[{at}]", "1996"]) for at in range(200)]
-    latex.write({"long": replace(grid, lines=lines)}, {}, [], [], tmp_path)
+    latex.write({"long": replace(grid, lines=lines)}, {}, [], [], tmp_path, {})
     text = compiled(tmp_path)
     assert re.findall(r"\*\[(\d+)\]", text) == list(map(str, range(200)))
     assert text.count("Industry") == text.count("\f") > 3
@@ -127,7 +132,7 @@ def test_aggregates_only_has_no_firm_in_any_file(hostile, stored, tmp_path):
     assert revprod("export", "--out", hostile.out, "--to", tmp_path, "--format", "csv") == 0
     assert SECRET in (tmp_path / "csv" / "runs.csv").read_text(encoding="utf-8")
     assert revprod("export", "--out", hostile.out, "--to", tmp_path, "--aggregates-only", *formats) == 0
-    assert {path.stem for path in (tmp_path / "csv").iterdir()} == set(AGGREGATE_TABLES)
+    assert {path.stem for path in (tmp_path / "csv").iterdir()} == {*WITH_ROWS, "withheld"}
     assert not [path for path in tmp_path.rglob("*.*") if SECRET.encode() in path.read_bytes()]
 
     def withheld(name, column):
@@ -137,7 +142,31 @@ def test_aggregates_only_has_no_firm_in_any_file(hostile, stored, tmp_path):
 
     assert withheld("welfare_tables", "tax_receipts")[["industry", "scenario"]].values.tolist() == [[MARKUP, "few"]] * 2
     assert set(withheld("decompositions", "estimate")["part"]) == {"reallocation", "entry", "exit"}
+    assert withheld("welfare_tables", "overall_ci_low").equals(withheld("welfare_tables", "tax_receipts"))
     assert withheld("estimates", "estimate").empty
+    text = compiled(tmp_path)
+    assert "Reallocation, entry and exit (yearly, pooled) in 5: too few firms." in text
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_temporary_files_stay_in_the_exports_folder_and_are_removed(hostile, tmp_path, monkeypatch, fails):
+    system, to, spooled, add_sheet = tmp_path / "system", tmp_path / "to", [], sheets._add_sheet
+    system.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(system))
+
+    def watched(book, title, *rest):
+        add_sheet(book, title, *rest)
+        spooled.extend(tmp_path.rglob("openpyxl.*"))
+        if fails and title == "firm_estimates":
+            raise OSError("No space left on device")
+
+    monkeypatch.setattr(sheets, "_add_sheet", watched)
+    with pytest.raises(OSError, match="No space") if fails else nullcontext():
+        bundle.export(Store(hostile.out), to, ["csv", "parquet", "excel", "stata"], ["firm_estimates"])
+    assert spooled and all(path.is_relative_to(to) for path in spooled)
+    written = set() if fails else {"csv", "parquet", "stata", "results.xlsx", "revprod-export.json"}
+    assert {path.name for path in to.iterdir()} == written
+    assert not list(system.iterdir()) and tempfile.gettempdir() == str(system)
 
 
 def test_an_export_leaves_other_files_alone(hostile, tmp_path, capsys):

@@ -48,7 +48,7 @@ def test_in_a_browser_it_is_quiet_fits_a_phone_and_shows_the_store(hostile, page
         ("Demand", "beta", 3),
         ("Welfare", "overall", 2),
     ]:
-        table = industry.locator(".exhibit", has=page.locator("h3", has_text=title))
+        table = industry.locator(".exhibit", has=page.locator("h4", has_text=title))
         shown = f"{stored['estimate'][term]:.{digits}f}({stored['se'][term]:.{digits}f})"
         assert shown in table.locator("tbody tr").last.locator("td").all_text_contents()
     open_year = industry.locator("details[open]")
@@ -66,7 +66,7 @@ def test_it_has_no_id_no_path_and_no_scenario_of_a_few_firms(hostile):
     html = report_of(hostile)
     assert SECRET not in html
     assert str(hostile.path) not in html
-    assert "tax set for 4 firms" in html
+    assert "few: tax set by firm." in html
     assert f"<tr><th>few</th>{'<td>n/a</td>' * 4}</tr>" in html
     assert not re.search(r"\bnan\b|\bNone\b", html)
 
