@@ -15,6 +15,10 @@ class StoreBusyError(StoreError):
     """Another process is using the store."""
 
 
+class InTheWayError(InputError):
+    """Something that revprod did not write has a name that it needs."""
+
+
 class SchedulerError(InputError):
     """The Dask cluster cannot be used."""
 

@@ -1,81 +1,79 @@
 """The Dagster instance of a folder of results: the run history that the command line and the UI share."""
 
-import shutil
+import json
+import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from inspect import getmodule
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
+from typing import Any, cast
 
 import dagster as dg
-from dagster._core.storage.event_log import SqliteEventLogStorage
-from sqlalchemy import Engine, QueuePool, create_engine, event
 
-# Firm data is confidential: Dagster must not call home. Its capture of stdout starts four processes for each run.
-_SETTINGS = """\
-compute_logs:
-  module: dagster._core.storage.noop_compute_log_manager
-  class: NoOpComputeLogManager
-telemetry:
-  enabled: false
-nux:
-  enabled: false
-"""
+from revprod_assets.assets.event_log import BatchedEventLog, EventLog
+from revprod_assets.assets.history_files import EVENTS, RUNS, SCHEDULES, forbid_wal, mend, new_folder
+from revprod_assets.errors import WriteError
+from revprod_assets.store.ownership import HISTORY, HISTORY_SETTINGS
+from revprod_core.errors import RevprodError
+
 OFFLINE_ENVIRONMENT = {"DAGSTER_DISABLE_TELEMETRY": "1"}
 PROCESS_TAG = "revprod/process"
 
 
-def dagster_home(out: Path) -> Path:
-    """The instance's folder, made if need be. The caller holds the run lock."""
-    home = out / "dagster"
-    if not (home / "dagster.yaml").exists():
-        # Built under another name, as an instance whose first start was killed cannot be opened again.
-        draft = out / "dagster.new"
-        shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir()
-        (draft / "dagster.yaml").write_text(_SETTINGS)
-        with dg.DagsterInstance.from_config(str(draft)) as instance:
-            instance.get_runs(limit=1)
-            instance.all_asset_keys()
-            instance.all_instigator_state()
-        shutil.rmtree(home, ignore_errors=True)
-        draft.replace(home)
+@contextmanager
+def open_history(out: Path, thorough: bool = False) -> Iterator[dg.DagsterInstance]:
+    """The folder's instance, made if need be. The caller holds the run lock.
+
+    Without a `thorough` look first, damage deep in a file is found only when Dagster fails on it.
+    """
+    home = _home(out)
+    forbid_wal(home)
+    for note in mend(home, thorough):
+        print(f"Note: {note}", file=sys.stderr)
+    try:
+        with dg.DagsterInstance.local_temp(str(home), _storage(home, BatchedEventLog)) as instance:
+            _close_killed_runs(instance)
+            yield instance
+            cast(BatchedEventLog, instance.event_log_storage).commit()
+    except Exception as error:
+        if not isinstance(error, RevprodError) and (notes := mend(home, thorough=True)):
+            raise WriteError(
+                "\n".join([*notes, "Run the same command again: it goes on from the saved work."])
+            ) from None
+        raise
+
+
+def ui_home(out: Path) -> Path:
+    """A new DAGSTER_HOME, whose settings lead to the folder's history.
+
+    They hold absolute paths, so they stay out of the history's own settings, which a copy of the folder takes along.
+    """
+    home = _home(out)
+    folder = new_folder(home / "ui")
+    storage = (f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in _storage(home, EventLog).items())
+    (folder / "dagster.yaml").write_text(HISTORY_SETTINGS + "".join(storage), encoding="utf-8")
+    return folder
+
+
+def _home(out: Path) -> Path:
+    home = out.resolve() / HISTORY
+    home.mkdir(exist_ok=True)
+    if not ((settings := home / "dagster.yaml").exists() and settings.stat().st_size):
+        settings.write_text(HISTORY_SETTINGS)
     return home
 
 
-@contextmanager
-def open_history(out: Path) -> Iterator[dg.DagsterInstance]:
-    """The folder's instance. The caller holds the run lock."""
-    home = dagster_home(out)
-    with _lasting_connections(), dg.DagsterInstance.from_config(str(home)) as instance:
-        _close_killed_runs(instance)
-        yield instance
-
-
-@contextmanager
-def _lasting_connections() -> Iterator[None]:
-    """Give Dagster's event log one engine a file, whose commits do not wait for the disk.
-
-    Dagster makes a new engine for each query, which opens the file, reads its schema and compiles the SQL again. Over
-    a run's hundreds of events that takes longer than all else in a quiet rerun, and Dagster has no setting for it.
-    With SQLite's write-ahead log, commits that do not wait are still safe against a kill.
-    """
-    engines: dict[str, Engine] = {}
-
-    def lasting_engine(url: str, **options: Any) -> Engine:
-        if url not in engines:
-            engines[url] = engine = create_engine(url, **options | {"poolclass": QueuePool})
-            event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
-            patches.callback(engine.dispose)
-            patches.enter_context(patch.object(engine, "dispose", lambda: None))
-        return engines[url]
-
-    with ExitStack() as patches:
-        patches.enter_context(
-            patch.object(getmodule(SqliteEventLogStorage), "create_engine", lasting_engine, create=True)
-        )
-        yield
+def _storage(home: Path, event_log: type[EventLog]) -> dict[str, Any]:
+    """Dagster's usual files, with our event log."""
+    parts = {
+        "local_artifact_storage": ("dagster._core.storage.root", "LocalArtifactStorage", ""),
+        "run_storage": ("dagster._core.storage.runs", "SqliteRunStorage", RUNS),
+        "event_log_storage": (event_log.__module__, event_log.__name__, EVENTS),
+        "schedule_storage": ("dagster._core.storage.schedules", "SqliteScheduleStorage", SCHEDULES),
+    }
+    return {
+        key: {"module": module, "class": name, "config": {"base_dir": str(home / folder)}}
+        for key, (module, name, folder) in parts.items()
+    }
 
 
 def _close_killed_runs(instance: dg.DagsterInstance) -> None:

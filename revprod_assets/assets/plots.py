@@ -1,6 +1,7 @@
 """The plots in the UI. Each is drawn once for a version of its asset, which keeps matplotlib out of a quiet rerun."""
 
 import io
+import re
 from pathlib import Path
 
 from revprod_assets.report.marks import BLUE
@@ -35,8 +36,9 @@ def plot_png(asset: str, session: Session, folder: Path, version: str) -> bytes 
         axes.set(xlabel=label, ylabel="Count")
         figure.savefig(image := io.BytesIO(), format="png", dpi=90)
         folder.mkdir(parents=True, exist_ok=True)
-        for old in folder.glob(f"{asset}-*"):
-            old.unlink()
+        for old in list(folder.iterdir()):
+            if re.fullmatch(rf"{asset}-[0-9a-f]{{32}}\.(png|new)", old.name):
+                old.unlink()
         (draft := path.with_suffix(".new")).write_bytes(image.getvalue())
         draft.replace(path)
     return path.read_bytes()

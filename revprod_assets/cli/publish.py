@@ -1,7 +1,8 @@
 """`revprod report` and `revprod export`: what is made from a store, without computing anything."""
 
+import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML config, which names the folder of results.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of results. [default: results]")]
 To = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: export, in --out]")]
+File = Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write. [default: report.html, in --out]")]
 Formats = Annotated[
     list[str] | None,
     typer.Option("--format", metavar="NAME", help="Only latex, pdf, csv, parquet, excel or stata; can be repeated."),
@@ -28,14 +30,18 @@ Aggregates = Annotated[
 ]
 
 
-def report(config: Config = None, out: Out = None) -> None:
+def report(config: Config = None, out: Out = None, to: File = None) -> None:
     """Write report.html from the stored results: one file, with aggregates only."""
     from revprod_assets.cli.console import say
     from revprod_assets.report.file import update_report
+    from revprod_assets.store.ownership import report_draft
 
-    with _locked_store(config, out) as store:
-        update_report(store)
-    say(f"The report is {store.report_path}")
+    store = _pinned_store(config, out)
+    to = to or store.report_path
+    report_draft(to)
+    with _keeping_runs_away(store.folder, to):
+        update_report(store, to)
+    say(f"The report is {to}")
 
 
 def export(
@@ -51,21 +57,35 @@ def export(
     from revprod_assets.cli.console import say
     from revprod_assets.export import bundle
 
-    with _locked_store(config, out) as store:
-        to = to or store.folder / ("aggregates" if aggregates_only else "export")
+    store = _pinned_store(config, out)
+    to = to or store.folder / ("aggregates" if aggregates_only else "export")
+    with _keeping_runs_away(store.folder, to):
         notes = bundle.export(store, to, formats or bundle.FORMATS, tables or (), years or (), aggregates_only, say)
     holds = "aggregates only" if aggregates_only else "what may be confidential; --aggregates-only leaves that out"
     say(*(f"Note: {note}" for note in notes), f"The export is in {to}. It holds {holds}.")
 
 
-@contextmanager
-def _locked_store(config: Path | None, out: Path | None) -> Iterator["Store"]:
-    """No run may change the store meanwhile, or what is written would mix two sets of results."""
+def _pinned_store(config: Path | None, out: Path | None) -> "Store":
     from revprod_assets.cli.flags import results_folder
-    from revprod_assets.store.database import Store
+    from revprod_assets.store.pinned import PinnedStore
+
+    return PinnedStore(results_folder(config, out))
+
+
+@contextmanager
+def _keeping_runs_away(folder: Path, to: Path) -> Iterator[None]:
+    """A read-only folder cannot be locked. Its owner may then run, and the pinned store stops the reader instead."""
+    from revprod_assets.errors import ConfigError
     from revprod_assets.store.lock import run_lock
 
-    store = Store(results_folder(config, out))
-    store.check()
-    with run_lock(store.folder):
-        yield store
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(run_lock(folder, writes=False))
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
+                raise
+            if to.resolve().is_relative_to(folder.resolve()):
+                raise ConfigError(
+                    f"Nothing can be written in {folder}: {error.strerror}. Name a place outside it with --to."
+                ) from None
+        yield

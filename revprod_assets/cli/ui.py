@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import psutil
 
-from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, dagster_home
+from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, open_history, ui_home
 from revprod_assets.cli.console import say
 from revprod_assets.config import Recipe
 from revprod_assets.definitions import STUDY_VARIABLE
@@ -32,10 +32,10 @@ def serve(recipe: Recipe, port: int, browser: bool) -> int:
     with suppress(StoreBusyError), run_lock(study.out):
         if (store := Store(study.out)).path.exists():
             store.check()
-        dagster_home(study.out)
-        recipe.save(study.out)
+        with open_history(study.out, thorough=True):
+            recipe.save(study.out)
 
-    home = study.out / "dagster"
+    home = ui_home(study.out)
     environment = os.environ | OFFLINE_ENVIRONMENT | {"DAGSTER_HOME": str(home), STUDY_VARIABLE: str(study.out)}
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", "revprod_assets.definitions"]
     command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]

@@ -7,13 +7,15 @@ import hashlib
 from pathlib import Path
 
 from revprod_assets.store.database import Store
+from revprod_assets.store.ownership import report_draft
 
 # Everything that the report shows follows from these. A run that changes nothing leaves them as they were.
 _STATE = (
     "SELECT md5(string_agg(fingerprint || computed_at, '' ORDER BY fingerprint)) FROM lineage",
     "FROM panel_account ORDER BY line",
     "SELECT path, sha256 FROM input_files WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY 1",
-    """SELECT settings::JSON -> ['panel', 'spec', 'trends', 'joint', 'years', 'draws', 'seed']
+    """SELECT settings::JSON
+        -> ['panel', 'spec', 'trends', 'joint', 'years', 'industries', 'draws', 'seed', 'disclosure']
     FROM runs ORDER BY started_at DESC LIMIT 1""",
 )
 
@@ -30,21 +32,26 @@ def fingerprint(store: Store) -> str:
     return digest.hexdigest()[:32]
 
 
-def update_report(store: Store) -> tuple[str, bool]:
+def update_report(store: Store, path: Path | None = None) -> tuple[str, bool]:
     """Write the report unless it is current. Return its fingerprint, and whether it was drawn.
 
-    The caller holds the run lock.
+    The caller holds the run lock, or names a `path` outside the folder of results and passes a `PinnedStore`.
     """
-    path, version = store.report_path, fingerprint(store)
+    path, version = path or store.report_path, fingerprint(store)
+    draft = report_draft(path)
     if path.exists() and f'content="{version}"'.encode() in path.read_bytes():
         return version, False
     from revprod_assets.report.page import render
     from revprod_assets.report.results import read_results
 
-    path.unlink(missing_ok=True)
-    draft = path.with_suffix(".new")
+    if path == store.report_path:
+        path.unlink(missing_ok=True)
+    results = read_results(store.folder)
+    # A pinned store fails here if those are not the results of `version`.
+    store.check()
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        draft.write_text(render(read_results(store.folder), version), encoding="utf-8")
+        draft.write_text(render(results, version), encoding="utf-8")
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

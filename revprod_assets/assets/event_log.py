@@ -1,0 +1,115 @@
+"""Dagster's event log in SQLite, as the run history needs it. The instance's settings name these classes."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+# The name under which Dagster documents it for dagster.yaml.
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from sqlalchemy import Connection, NullPool, create_engine, inspect
+
+from revprod_assets.assets.history_files import forbid_wal
+
+_COMMIT_AFTER_SECONDS = 0.5
+
+
+class EventLog(SqliteEventLogStorage):
+    """Each process of the UI loads this, and so learns to do without a write-ahead log."""
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> Self:
+        forbid_wal(Path(config_value["base_dir"]).parents[1])
+        return cls(inst_data=inst_data, **config_value)
+
+
+class BatchedEventLog(EventLog):
+    """For the one run of a command: a connection for each file, whose events are committed together.
+
+    Dagster opens the file, compiles the SQL and waits for the disk for each of a run's hundreds of events, which takes
+    longer than all else in a quiet rerun. A Dagster that no longer calls these methods is only that much slower.
+    """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self._batches = _Batches()
+        super().__init__(*arguments, **options)
+
+    def run_connection(self, run_id: str | None = None) -> AbstractContextManager[Connection]:
+        return self._batches.connection(f"run {run_id}", partial(super().run_connection, run_id))
+
+    def index_connection(self) -> AbstractContextManager[Connection]:
+        return self._batches.connection("index", super().index_connection)
+
+    def has_table(self, table_name: str) -> bool:
+        with self.index_connection() as connection:
+            return inspect(connection).has_table(table_name)
+
+    def commit(self) -> None:
+        """Save the last events, and raise if any could not be saved. `dispose` must not raise."""
+        self._batches.commit()
+        self._batches.raise_failure()
+
+    def dispose(self) -> None:
+        super().dispose()
+        self._batches.close()
+
+
+class _Batches:
+    """Open transactions. A timer ends them, so that the UI neither lags nor waits while a long step computes."""
+
+    def __init__(self) -> None:
+        self._open: dict[str, Connection] = {}
+        self._turn = threading.RLock()
+        self._timer: threading.Timer | None = None
+        self._failure: Exception | None = None
+
+    @contextmanager
+    def connection(self, name: str, first: Callable[[], AbstractContextManager[Connection]]) -> Iterator[Connection]:
+        """`first` is Dagster's own way to the file, which creates it."""
+        with self._turn:
+            self.raise_failure()
+            if name not in self._open:
+                with first() as theirs:
+                    url = theirs.engine.url
+                engine = create_engine(url, poolclass=NullPool, connect_args={"check_same_thread": False})
+                self._open[name] = engine.connect()
+            connection = self._open[name]
+            if not connection.in_transaction():
+                connection.begin()
+            if not self._timer:
+                self._timer = threading.Timer(_COMMIT_AFTER_SECONDS, self.commit)
+                self._timer.start()
+            try:
+                yield connection
+            finally:
+                # By an interrupt in the middle of a statement.
+                if connection.invalidated:
+                    connection.rollback()
+
+    def close(self) -> None:
+        with self._turn:
+            self.commit()
+            self._disconnect()
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def commit(self) -> None:
+        with self._turn:
+            if self._timer:
+                self._timer.cancel()
+                self._timer = None
+            try:
+                for connection in self._open.values():
+                    connection.commit()
+            except Exception as error:
+                # For the run's own thread to raise.
+                self._failure = error
+                self._disconnect()
+
+    def _disconnect(self) -> None:
+        while self._open:
+            self._open.popitem()[1].close()
