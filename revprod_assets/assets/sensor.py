@@ -8,14 +8,16 @@ from time import time as now
 import dagster as dg
 import psutil
 
-from revprod_assets.errors import StoreBusyError
+from revprod_assets.errors import InTheWayError, StoreBusyError
 from revprod_assets.pipeline.source import file_states, hash_files, input_hash
 from revprod_assets.stages.data import PREPARED_PANEL
-from revprod_assets.store.lock import run_lock
+from revprod_assets.store.lock import describe_process, run_lock
 from revprod_assets.study import Study
 
 # A file counts as completely written once it has been still for this long, and no process has it open to write.
 SETTLE_SECONDS = 10.0
+# Only Linux tells a writer from a reader. Elsewhere, a process that leaves the file still for this long is a reader.
+_READER_SECONDS = 120.0
 
 
 def panel_sensor(study: Study, job_name: str) -> dg.SensorDefinition:
@@ -40,12 +42,15 @@ def panel_sensor(study: Study, job_name: str) -> dg.SensorDefinition:
             context.update_cursor(json.dumps(seen))
         if seen["handled"]:
             return dg.SkipReason("The panel has not changed.")
-        if now() - seen["since"] < SETTLE_SECONDS or _open_for_writing(files):
-            return dg.SkipReason("Waiting until the panel is completely written.")
+        waiting, still = "Waiting until the panel is completely written", now() - seen["since"]
+        if still < SETTLE_SECONDS:
+            return dg.SkipReason(f"{waiting}.")
+        if writer := _writer(files, still):
+            return dg.SkipReason(f"{waiting}: {describe_process(writer)} has it open.")
         try:
             with run_lock(study.out, patience=0):
                 pass
-        except StoreBusyError as error:
+        except (StoreBusyError, InTheWayError) as error:
             return dg.SkipReason(str(error))
 
         unchanged = input_hash(hash_files(files)) == last.asset_materialization.metadata["input_hash"].value
@@ -59,11 +64,13 @@ def panel_sensor(study: Study, job_name: str) -> dg.SensorDefinition:
     return sensor
 
 
-def _open_for_writing(files: list[Path]) -> bool:
-    """As far as this machine can tell: it sees neither other users' processes nor other machines."""
-    watched = {str(file.resolve()) for file in files}
+def _writer(files: list[Path], still: float) -> int | None:
+    """The id of a process that may be writing. This sees neither other users' processes nor other machines."""
+    watched = {file.resolve() for file in files}
     for process in psutil.process_iter():
         with suppress(psutil.Error):
-            if any(file.path in watched and getattr(file, "mode", "w") != "r" for file in process.open_files()):
-                return True
-    return False
+            for file in process.open_files():
+                writes = file.mode != "r" if hasattr(file, "mode") else still < _READER_SECONDS
+                if writes and Path(file.path) in watched:
+                    return process.pid
+    return None

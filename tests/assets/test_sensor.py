@@ -1,4 +1,8 @@
+import os
+from types import SimpleNamespace
+
 import dagster as dg
+import psutil
 import pytest
 
 from revprod_assets.assets import sensor
@@ -46,3 +50,32 @@ def test_the_sensor_reruns_once_the_changed_panel_is_completely_written(folder, 
         assert "Another run" in tick(60)
     assert tick(1) == LAUNCHPAD
     assert tick(60) == "The panel has not changed."
+
+
+def revise(folder):
+    folder.write(folder.panel.assign(labor=folder.panel["labor"] + 1))
+    return folder.path / "panel.csv"
+
+
+def test_where_a_reader_looks_like_a_writer_it_is_named_and_not_waited_for_forever(folder, tick, monkeypatch):
+    # As on macOS and Windows.
+    real = psutil.Process.open_files
+    monkeypatch.setattr(psutil.Process, "open_files", lambda self: [SimpleNamespace(path=f.path) for f in real(self)])
+    with revise(folder).open("rb"):
+        tick(0)
+        waiting = tick(60)
+        assert tick(600) == LAUNCHPAD
+    assert f"process {os.getpid()}" in waiting
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux tells a reader from a writer")
+def test_a_known_writer_is_waited_for_however_long_and_a_known_reader_is_not(folder, tick):
+    with (path := revise(folder)).open("ab"):
+        tick(0)
+        assert "completely written" in tick(6000)
+    with revise(folder).open("rb"):
+        tick(0)
+        (folder.out / "report.html").write_text(f"My notes on {path.name}.")
+        assert "report.html is in the way" in tick(60)
+        (folder.out / "report.html").unlink()
+        assert tick(1) == LAUNCHPAD
