@@ -1,11 +1,11 @@
 """The plots in the UI. Each is drawn once for a version of its asset, which keeps matplotlib out of a quiet rerun."""
 
 import io
-import re
 from pathlib import Path
 
 from revprod_assets.report.marks import BLUE
 from revprod_assets.store.database import Session
+from revprod_assets.store.ownership import plotted_asset
 
 # By asset: the column whose distribution is shown, and the label of its axis.
 _HISTOGRAMS = {
@@ -37,7 +37,7 @@ def plot_png(asset: str, session: Session, folder: Path, version: str) -> bytes 
         figure.savefig(image := io.BytesIO(), format="png", dpi=90)
         folder.mkdir(parents=True, exist_ok=True)
         for old in list(folder.iterdir()):
-            if re.fullmatch(rf"{asset}-[0-9a-f]{{32}}\.(png|new)", old.name):
+            if plotted_asset(old) == asset:
                 old.unlink()
         (draft := path.with_suffix(".new")).write_bytes(image.getvalue())
         draft.replace(path)

@@ -44,6 +44,12 @@ def report_draft(path: Path) -> Path:
     return draft
 
 
+def plotted_asset(path: Path) -> str | None:
+    """The asset that a file is our plot of, or the draft of one."""
+    found = re.fullmatch(r"(\w+)-[0-9a-f]{32}\.(png|new)", path.name)
+    return found[1] if found else None
+
+
 def _require(path: Path, is_ours: Mark, instead: str) -> None:
     # Another run may be at work, and remove its own file meanwhile.
     with suppress(FileNotFoundError):
@@ -87,8 +93,10 @@ def _is_history(path: Path) -> bool:
         return False
     settings = path / "dagster.yaml"
     text = settings.read_text(encoding="latin-1") if settings.is_file() else ""
-    # Its settings are written first, so a killed first start leaves nothing else.
-    return text == HISTORY_SETTINGS or (not text and all(entry == settings for entry in path.iterdir()))
+    if text:
+        return text == HISTORY_SETTINGS
+    # Without settings: a first start that was killed, or the plots of runs that another Dagster instance recorded.
+    return all(entry in (settings, path / "plots") or plotted_asset(entry) for entry in path.rglob("*"))
 
 
 def _is_spill(path: Path) -> bool:

@@ -6,6 +6,7 @@ import pytest
 
 from revprod_assets.assets.plots import plot_png
 from revprod_assets.cli import ui
+from revprod_assets.errors import InTheWayError
 from revprod_assets.store.database import Store
 from revprod_assets.store.lock import run_lock
 from tests.assets.studies import Folder, free_port, revprod, two_industries
@@ -114,6 +115,15 @@ def test_what_the_release_or_a_killed_run_left_is_ours(tmp_path):
     write(tmp_path, RELEASED | {"revprod.study.new": "", "revprod.report.new": RELEASED["report.html"]})
     write(tmp_path, {"study.json": '{"later": 1, "overrides": {}, "config": null}'})
     with run_lock(tmp_path):
+        pass
+
+
+def test_plots_without_a_history_are_ours_unless_they_are_the_users(tmp_path):
+    # As `dagster dev` leaves them, with a history of its own.
+    write(tmp_path, {f"dagster/plots/firm_estimates-{'0' * 32}.png": ""})
+    with run_lock(tmp_path):
+        write(tmp_path, {"dagster/plots/mine.png": ""})
+    with pytest.raises(InTheWayError), run_lock(tmp_path):
         pass
 
 
