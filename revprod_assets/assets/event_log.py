@@ -1,11 +1,13 @@
 """Dagster's event log in SQLite, as the run history needs it. The instance's settings name these classes."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
+
+import dagster as dg
 
 # The name under which Dagster documents it for dagster.yaml.
 from dagster._core.storage.event_log import SqliteEventLogStorage
@@ -34,6 +36,8 @@ class BatchedEventLog(EventLog):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self._batches = _Batches()
+        self._tables: set[str] = set()
+        self._records: dict[dg.AssetKey, Sequence[Any]] = {}
         super().__init__(*arguments, **options)
 
     def run_connection(self, run_id: str | None = None) -> AbstractContextManager[Connection]:
@@ -43,8 +47,25 @@ class BatchedEventLog(EventLog):
         return self._batches.connection("index", super().index_connection)
 
     def has_table(self, table_name: str) -> bool:
-        with self.index_connection() as connection:
-            return inspect(connection).has_table(table_name)
+        if table_name not in self._tables:
+            with self.index_connection() as connection:
+                self._tables = set(inspect(connection).get_table_names())
+        return table_name in self._tables
+
+    def store_event(self, event: dg.EventLogEntry) -> None:
+        # The assets pass nothing to each other, so an output only repeats a materialization or a check's result.
+        if event.dagster_event_type != dg.DagsterEventType.STEP_OUTPUT:
+            super().store_event(event)
+        if event.dagster_event and (key := event.dagster_event.asset_key):
+            self._records.pop(key, None)
+
+    def get_asset_records(self, asset_keys: Sequence[dg.AssetKey] | None = None) -> Sequence[Any]:
+        """Each child of an asset asks for its record, previews and all. No other run can change it meanwhile."""
+        if asset_keys is None:
+            return super().get_asset_records()
+        for key in set(asset_keys).difference(self._records):
+            self._records[key] = super().get_asset_records([key])
+        return [record for key in dict.fromkeys(asset_keys) for record in self._records[key]]
 
     def commit(self) -> None:
         """Save the last events, and raise if any could not be saved. `dispose` must not raise."""

@@ -173,6 +173,17 @@ def test_events_share_a_connection_and_reach_other_readers_while_the_run_goes_on
     assert saved() == 3
 
 
+def test_an_assets_record_follows_its_latest_run_and_outputs_are_not_kept(tmp_path):
+    with open_history(tmp_path) as instance:
+        for _ in range(2):
+            run_id = record_a_run(instance)
+            (record,) = instance.get_asset_records([one.key, dg.AssetKey("unknown")])
+            assert record.asset_entry.last_materialization.run_id == run_id
+        kinds = {entry.dagster_event_type for entry in instance.all_logs(run_id)}
+    assert dg.DagsterEventType.STEP_SUCCESS in kinds
+    assert dg.DagsterEventType.STEP_OUTPUT not in kinds
+
+
 def test_a_commit_that_fails_in_the_background_is_not_lost(tmp_path):
     failed = []
 
