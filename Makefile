@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+FLOORS ?= .venv-floors
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run ui test test-slow lint bench evidence reference lock
+.PHONY: run ui test test-slow test-floors install-floors lint bench evidence reference lock
 
 run: $(VENV)/.installed  ## Estimate the example in data/, into results/
 	$(BIN)/revprod run --config data/example.toml
@@ -16,6 +17,14 @@ test: $(VENV)/.installed-dev  ## The tests, in a few minutes
 
 test-slow: $(VENV)/.installed-dev  ## The tests that kill runs, start a cluster and install the package afresh
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
+
+test-floors: install-floors  ## The tests, with every dependency at the lowest version that pyproject.toml allows
+	$(FLOORS)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+install-floors:
+	test -x $(FLOORS)/bin/python || $(PYTHON) -m venv $(FLOORS)
+	sed -nE 's/.*"([a-z][a-z0-9-]*)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(FLOORS)/floors.txt --editable '.[dev]'
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
