@@ -34,7 +34,8 @@ def forbid_wal(home: Path) -> None:
 def _connect(dialect: Any, _: Any, arguments: list[Any], options: dict[str, Any]) -> sqlite3.Connection | None:
     if dialect.name != "sqlite" or _homes.isdisjoint(Path(arguments[0]).resolve().parents):
         return None
-    connection: sqlite3.Connection = sqlite3.connect(*arguments, **options | {"timeout": _PATIENCE_SECONDS})
+    options["timeout"] = _PATIENCE_SECONDS
+    connection: sqlite3.Connection = sqlite3.connect(*arguments, **options)
     connection.execute("PRAGMA journal_mode = DELETE")
     connection.set_authorizer(_all_but_journal_mode)
     return connection

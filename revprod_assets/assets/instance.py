@@ -1,6 +1,7 @@
 """The Dagster instance of a folder of results: the run history that the command line and the UI share."""
 
 import json
+import sqlite3
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,10 +35,16 @@ def open_history(out: Path, thorough: bool = False) -> Iterator[dg.DagsterInstan
             _close_killed_runs(instance)
             yield instance
             cast(BatchedEventLog, instance.event_log_storage).commit()
+    except RevprodError:
+        raise
     except Exception as error:
-        if not isinstance(error, RevprodError) and (notes := mend(home, thorough=True)):
+        if notes := mend(home, thorough=True):
+            notes.append("Run the same command again: it goes on from the saved work.")
+            raise WriteError("\n".join(notes)) from None
+        if isinstance(cause := getattr(error, "orig", error), sqlite3.OperationalError):
             raise WriteError(
-                "\n".join([*notes, "Run the same command again: it goes on from the saved work."])
+                f"The run history in {home} could not be written: {cause}. If the disk is full, free some space. "
+                "The work saved so far is intact, and the next run goes on from it."
             ) from None
         raise
 

@@ -191,7 +191,7 @@ def test_a_commit_that_fails_in_the_background_is_not_lost(tmp_path):
         failed.append(1)
         raise sqlite3.OperationalError("database or disk is full")
 
-    with pytest.raises(sqlite3.OperationalError, match="full"), open_history(tmp_path) as instance:
+    with pytest.raises(WriteError, match="free some space"), open_history(tmp_path) as instance:
         instance.report_runless_asset_event(dg.AssetMaterialization("first"))
         event.listen(Engine, "commit", fail)
         try:
