@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyreadstat
+import pytest
 import rdata
 
 from revprod_assets.readers.panel import read_panel
@@ -134,6 +135,12 @@ def with_names(frame):
     return frame.assign(**{"razón social": 'Viña "Ñuble", S.A.'})
 
 
+def sas(frame, path):
+    if not hasattr(pyreadstat, "write_sas7bdat"):
+        pytest.skip("needs pyreadstat 1.3.8 to write a SAS file")
+    return readstat(pyreadstat.write_sas7bdat)(frame, path)
+
+
 FORMATS = {
     "csv": text(),
     "gzip": text(pack=lambda data: gzip.compress(data, 1)),
@@ -145,7 +152,7 @@ FORMATS = {
     "Parquet": lambda frame, path: frame.astype({frame.columns[2]: "category"}).to_parquet(path),
     "Excel": excel,
     "SPSS": readstat(pyreadstat.write_sav, row_compress=True),
-    "SAS": readstat(pyreadstat.write_sas7bdat),
+    "SAS": sas,
     "SAS transport": readstat(pyreadstat.write_xport),
     "rds": rds,
     "rda": rda,
