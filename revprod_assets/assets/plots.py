@@ -5,6 +5,7 @@ from pathlib import Path
 
 from revprod_assets.report.marks import BLUE
 from revprod_assets.store.database import Session
+from revprod_assets.store.ownership import plotted_asset
 
 # By asset: the column whose distribution is shown, and the label of its axis.
 _HISTOGRAMS = {
@@ -35,8 +36,9 @@ def plot_png(asset: str, session: Session, folder: Path, version: str) -> bytes 
         axes.set(xlabel=label, ylabel="Count")
         figure.savefig(image := io.BytesIO(), format="png", dpi=90)
         folder.mkdir(parents=True, exist_ok=True)
-        for old in folder.glob(f"{asset}-*"):
-            old.unlink()
+        for old in list(folder.iterdir()):
+            if plotted_asset(old) == asset:
+                old.unlink()
         (draft := path.with_suffix(".new")).write_bytes(image.getvalue())
         draft.replace(path)
     return path.read_bytes()
