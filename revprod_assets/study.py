@@ -9,7 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, field_serializer,
 
 from revprod_assets.readers.settings import PanelSettings
 from revprod_core.errors import SpecError
+from revprod_core.inference.bootstrap import MOST_DRAWS
 from revprod_core.panel.sample import window
+from revprod_core.parallel import MOST_JOBS
 from revprod_core.settings import from_table
 from revprod_core.spec import Spec
 from revprod_core.welfare.scenario import MARGINAL_COST_PRICING, Scenario
@@ -28,8 +30,6 @@ USUAL_ROBUSTNESS: dict[str, list[Any]] = {
 }
 
 Whole = Annotated[int, Field(strict=True)]
-# Beyond these a number is a slip of the keyboard, which would fill the memory before any work is done.
-MOST_DRAWS, MOST_JOBS = 100_000, 512
 
 
 class Disclosure(BaseModel):

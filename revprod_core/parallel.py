@@ -11,6 +11,8 @@ from threadpoolctl import ThreadpoolController
 from revprod_core.errors import SpecError
 
 Result = TypeVar("Result")
+# Beyond this the number is a slip of the keyboard, and the processes would fill the memory.
+MOST_JOBS = 512
 
 
 @cache
@@ -31,8 +33,8 @@ def run_tasks(tasks: Iterable[Callable[[], Result]], jobs: int | None = None) ->
     `jobs` is the number of processes, by default one a core. Inside `joblib.parallel_config`, its back end
     runs the tasks.
     """
-    if jobs is not None and jobs < 1:
-        raise SpecError(f"jobs is {jobs}. Make it 1 or more, or leave it out to use every core.")
+    if jobs is not None and not 1 <= jobs <= MOST_JOBS:
+        raise SpecError(f"jobs is {jobs}. Make it from 1 to {MOST_JOBS}, or leave it out to use every core.")
     # A task carries its own data. Dask would scatter arguments, and lose them with a worker that dies.
     calls = (joblib.delayed(partial(_run, task))() for task in tasks)
     return joblib.Parallel(n_jobs=jobs or -1, return_as="generator", batch_size=1, max_nbytes=None)(calls)

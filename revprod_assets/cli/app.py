@@ -10,6 +10,7 @@ import typer
 
 from revprod_assets.cli import publish
 from revprod_assets.cli.publish import Out
+from revprod_assets.cli.startup import lasting_objects
 from revprod_assets.interrupts import INTERRUPTED, noting_interrupts
 
 app = typer.Typer(
@@ -72,8 +73,9 @@ def run(
     Exit status: 0 when some cell or joint estimate stands and no work failed, 1 when some failed or there is none,
     2 for bad input or config.
     """
-    from revprod_assets.cli.flags import recipe_from
-    from revprod_assets.cli.run import preview_study, run_study
+    with lasting_objects():
+        from revprod_assets.cli.flags import recipe_from
+        from revprod_assets.cli.run import preview_study, run_study
 
     reading = {"columns": column, "logs": logs, "industry_digits": industry_digits}
     recipe = recipe_from(
@@ -192,7 +194,7 @@ def montecarlo(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Imports leave a million objects that live to the end. Searching them for garbage takes seconds of a short run.
+    # Few objects die in cycles here, and a search for them is slow among so many imported ones.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import typer
-
+from revprod_assets.cli.console import say
 from revprod_assets.cli.design import design_from, size_from
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.guess import draft_config
@@ -14,7 +13,7 @@ def write_config(panel: Path, config: Path, force: bool) -> None:
     _require_free(config, force)
     draft = draft_config(panel.absolute(), config.absolute().parent)
     config.write_text(draft, encoding="utf-8")
-    typer.echo(f"{draft}\nWrote {config}. Check its guesses, then: revprod run --config {config}")
+    say(f"{draft}\nWrote {config}. Check its guesses, then: revprod run --config {config}")
 
 
 def write_simulation(
@@ -33,9 +32,9 @@ def write_simulation(
         raise ConfigError(f"{path} names no format that simulate writes. End it in {', '.join(writers)}.")
     _require_free(path, force)
     writers[path.suffix.lower()]()
-    typer.echo(f"Wrote {firms} firms over {years} years to {path}. Estimate them with: revprod run {path}")
+    say(f"Wrote {firms} firms over {years} years to {path}. Estimate them with: revprod run {path}")
     if has_wage_bill(truth):
-        typer.echo("These firms hire freely, so set flexible_labor = true under [spec] in a config.")
+        say("These firms hire freely, so set flexible_labor = true under [spec] in a config.")
 
 
 def _require_free(path: Path, force: bool) -> None:

@@ -1,5 +1,6 @@
 """`revprod montecarlo`: a simulation study, printed and saved."""
 
+import re
 import warnings
 from dataclasses import asdict
 from functools import partial
@@ -13,6 +14,7 @@ from revprod_assets.cli.console import progress_bars, say, show_table
 from revprod_assets.cli.design import design_from, size_from
 from revprod_assets.cli.flags import typed_pairs
 from revprod_assets.cli.results import number
+from revprod_assets.errors import InTheWayError
 from revprod_assets.report.montecarlo import figures
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.settings import from_table
@@ -28,6 +30,8 @@ _TITLES = {
     "tests": "Part of the replications in which a 5% test rejects",
     "checks": "Failed checks",
 }
+
+_OUR_FILES = r"(parameters|accuracy|methods|tests|checks|replications)\.csv|(estimates|firms|acf)(_yearly)?\.(png|pdf)"
 
 
 def run_montecarlo(
@@ -48,6 +52,7 @@ def run_montecarlo(
     firms, years = size_from(truth, firms, years)
     arguments = {"firms": firms, "years": years, "design": truth, "spec": from_table(Spec, settings, "--spec")}
     run = partial(_run, replications, **arguments, **others)
+    _require_own_folder(out)
     out.mkdir(parents=True, exist_ok=True)
     results, notes = {estimator: run(task="replications", estimator=estimator)}, []
     if estimator == "joint":
@@ -69,6 +74,17 @@ def _run(replications: int, task: str, estimator: str, **arguments: Any) -> Mont
         return montecarlo(
             replications, estimator=estimator, progress=lambda done: update(task, done, replications), **arguments
         )
+
+
+def _require_own_folder(out: Path) -> None:
+    """Files of our names are ours only beside our table of parameters."""
+    table = out / "parameters.csv"
+    if not (table.is_file() and re.match(rb"(estimator,)?term,truth,mean,bias,", table.read_bytes())):
+        for path in sorted(out.glob("*.*")):
+            if re.fullmatch(_OUR_FILES, path.name):
+                raise InTheWayError(
+                    f"{path} is in the way, and is not from a Monte Carlo. Move it, or choose another --out."
+                )
 
 
 def _publish_tables(results: dict[str, MonteCarlo], out: Path, labelled: bool) -> None:

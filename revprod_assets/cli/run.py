@@ -1,20 +1,20 @@
 """`revprod run`: materialize every asset through Dagster, in this process."""
 
 import os
-import sqlite3
 from collections.abc import Iterator
 
 from revprod_assets.cli.console import progress_bars, say
 from revprod_assets.cli.flags import as_flags
 from revprod_assets.cli.results import print_results
+from revprod_assets.cli.startup import lasting_objects
 from revprod_assets.cli.work import print_plan
 from revprod_assets.config import Recipe
-from revprod_assets.errors import WriteError
 from revprod_assets.interrupts import INTERRUPTED, deferring_interrupts
 from revprod_assets.pipeline.dry_run import DryRun
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import Source, read_source
 from revprod_assets.stages.graph import STAGES
+from revprod_assets.store.ownership import require_own_names
 from revprod_assets.study import Study
 
 
@@ -56,6 +56,7 @@ def _read(recipe: Recipe, study: Study) -> Source:
     say(f"Panel: {', '.join(map(str, study.panel.files() or study.panel.patterns()))}")
     if flags := as_flags(recipe.remembered):
         say(f"Flags remembered from the last run: {flags}. Name a --config or a panel to start without them.")
+    require_own_names(study.out)
     source = read_source(study)
     say(*(f"Note: {note}" for note in source.panel.notes), f"Read {len(source.panel.frame):,} rows.")
     return source
@@ -73,22 +74,17 @@ def _since_last_run(run: Run, source: Source) -> Iterator[str]:
 
 
 def materialize(run: Run) -> None:
-    import dagster as dg
-    from sqlalchemy.exc import OperationalError
+    with lasting_objects():
+        import dagster as dg
 
-    from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, PROCESS_TAG, open_history
-    from revprod_assets.definitions import JOB, build_definitions
+        from revprod_assets.assets.instance import OFFLINE_ENVIRONMENT, PROCESS_TAG, open_history
+        from revprod_assets.definitions import JOB, build_definitions
 
-    os.environ.update(OFFLINE_ENVIRONMENT)
-    job = build_definitions(run.study, run).resolve_job_def(JOB)
+        os.environ.update(OFFLINE_ENVIRONMENT)
+        job = build_definitions(run.study, run).resolve_job_def(JOB)
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     try:
         with open_history(run.study.out) as instance:
             job.execute_in_process(quiet, instance, tags={PROCESS_TAG: str(os.getpid())})
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
-    except (OperationalError, sqlite3.OperationalError) as error:
-        raise WriteError(
-            f"The run history in {run.study.out / 'dagster'} could not be written: {getattr(error, 'orig', error)}. "
-            "If the disk is full, free some space. The work saved so far is intact, and the next run goes on from it."
-        ) from None

@@ -24,7 +24,7 @@ from revprod_core.errors import suggestion
 
 FORMATS = ("latex", "pdf", "csv", "parquet", "excel", "stata")
 # Large, and either the user's own data or revprod's bookkeeping. Like the fitted functions, they come when named.
-_ON_REQUEST = ("prepared_panel", "price_index", "wage_shares", "cleaned_panel", "lineage")
+_ON_REQUEST = ("prepared_panel", "price_index", "wage_shares", "cleaned_panel", "lineage", "changes")
 
 
 def export(
@@ -72,7 +72,7 @@ def export(
                 notes += sheets.write_excel(data, draft / "results.xlsx")
             if "stata" in formats:
                 has_firms = any("firm" in rows for _, rows in data)
-                notes += stata.write(data, user_file(results) if has_firms else None, draft / "stata")
+                notes += stata.write(data, user_file(results, store.folder) if has_firms else None, draft / "stata")
     return notes
 
 

@@ -4,6 +4,7 @@ The store has ids as text and years as numbers, whatever the file had: numbers, 
 The panel's Stata files tell which, if they are still where they were read.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
+from revprod_assets.config import Recipe
+from revprod_assets.errors import ConfigError
 from revprod_assets.readers import keys
 from revprod_assets.readers.column import Column
 from revprod_assets.readers.files import open_table
@@ -32,8 +35,12 @@ class UserFile:
     unmatched: set[str] = field(default_factory=set)
 
 
-def user_file(results: Results) -> UserFile:
+def user_file(results: Results, folder: Path) -> UserFile:
     settings = PanelSettings.model_validate(results.settings["panel"])
+    if Path(results.settings["out"]) != folder.resolve():
+        # A copy of a project has files of its own.
+        with suppress(ConfigError):
+            settings = settings.model_copy(update={"path": Recipe.saved_in(folder).study().panel.path})
     names = {"firm": settings.columns.firm, "year": settings.columns.year}
     found = UserFile(dict(names), {name for _, name in settings.columns if name})
     own = settings.model_copy(update=dict.fromkeys(["deflators", "price_index"])).files()

@@ -27,6 +27,7 @@ from revprod_assets.store import displaced
 from revprod_assets.store.database import Session, Store
 from revprod_assets.store.last_run import latest_input, latest_settings
 from revprod_assets.store.lock import run_lock
+from revprod_assets.store.ownership import require_own_names
 from revprod_assets.store.schema import Table, validated
 from revprod_assets.store.tables.provenance import CHANGES, INPUT_FILES, LINEAGE, PROVENANCE, RUNS
 from revprod_assets.study import Study
@@ -236,6 +237,7 @@ class Run:
         with self._timed("storing"), self.store.transaction() as session:
             if edit.computed or edit.restored or edit.displaced:
                 # Before the commit, so that no kill leaves a report of results that are gone.
+                require_own_names(self.store.folder, [self.store.report_path.name])
                 self.store.report_path.unlink(missing_ok=True)
             for stage, entries in edit.displaced.items():
                 displace_units(session, stage, entries)

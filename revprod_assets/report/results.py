@@ -1,6 +1,5 @@
 """What the report, the plots and the LaTeX tables are made from: a store, read at one moment."""
 
-import json
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, fields
@@ -11,12 +10,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from revprod_assets.pipeline.run import all_tables
 from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened, withheld_table
 from revprod_assets.report.markets import read_scenarios
 from revprod_assets.report.messages import unquoted
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.database import Session, Store
-from revprod_assets.store.tables.provenance import INPUT_FILES, LINEAGE, RUNS
+from revprod_assets.store.last_run import latest_input, latest_settings
 from revprod_assets.store.tables.years import CELL_METHODS
 from revprod_assets.study import Disclosure
 from revprod_core.panel.sample import cell_years
@@ -24,10 +24,7 @@ from revprod_core.spec import Spec
 from revprod_core.years.bootstrap import draw_warnings
 from revprod_core.years.notes import NO_INDEX
 
-TABLES = {
-    str(table.name): table
-    for table in (*(each for stage in STAGES for each in stage.tables), LINEAGE, RUNS, INPUT_FILES)
-}
+TABLES = {str(table.name): table for table in all_tables(STAGES)}
 Row = dict[str, Any]
 
 _FIRMS = """
@@ -36,9 +33,6 @@ _FIRMS = """
 _JOINT_FIRMS = """
     SELECT industry, markup_smoothed, tfp FROM joint_firms JOIN joint_industries USING (industry)
     WHERE in_sample AND year = last_year ORDER BY ALL"""
-_FILES = """
-    SELECT path, sha256, bytes, input_hash FROM input_files
-    WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY path"""
 _LINKED = """
     SELECT industry FROM lineage
     WHERE (asset = 'year_estimates' AND variant != 'joint') OR (asset = 'linked_firms' AND status != 'done')
@@ -156,7 +150,7 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
         session.stand_in_for(TABLES.values())
         tables = {name: session.read(TABLES[name]) for name in AGGREGATE_TABLES}
         linked = session.query(_LINKED, [len(CELL_METHODS)])["industry"]
-        settings, firms, files = latest_settings(session), session.query(_FIRMS), session.query(_FILES)
+        settings, firms, files = latest_settings(session), session.query(_FIRMS), latest_input(session)
         stored, rules = read_scenarios(session), Disclosure(**settings.get("disclosure", {}))
         tables = screened(session, tables, stored, rules) if screen else tables | {"withheld": withheld_table()}
         tables["year_troubles"] = year_troubles(session, tables["year_links"])
@@ -179,11 +173,6 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     waiting = set(years["industry"]) - set(tables["joint_industries"]["industry"]) if settings.get("joint") else set()
     read = files.to_dict("records")
     return Results(cells, tables, firms, joint_firms, settings, scenarios, rules, read, by_cell, unlinked, waiting)
-
-
-def latest_settings(session: Session) -> dict[str, Any]:
-    texts = session.query("SELECT settings FROM runs ORDER BY started_at DESC LIMIT 1")["settings"]
-    return json.loads(next(iter(texts), "{}"))
 
 
 def year_troubles(session: Session, links: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from revprod_core.spec import DEFAULT_SPEC, Spec
 
 # Few enough that workers finish together, and enough to repay sending the sample.
 _DRAWS_PER_TASK = 2
+MOST_DRAWS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +98,8 @@ def bootstrap_fit(fit: Fit, draws: int, seed: int, jobs: int | None) -> Bootstra
 def require_draws(draws: int) -> None:
     if draws < 2:
         raise SpecError(f"draws is {draws}, and a standard error needs at least 2. The paper uses 100.")
+    if draws > MOST_DRAWS:
+        raise SpecError(f"draws is {draws}. Make it at most {MOST_DRAWS:,}; a few hundred are enough for any interval.")
 
 
 def _records(sample: Sample, draws: list[Draw], spec: Spec) -> list[dict[str, Any]]:

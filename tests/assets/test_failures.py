@@ -109,3 +109,9 @@ def test_a_store_of_a_newer_duckdb_is_not_called_damaged(folder, capsys):
     assert revprod("run", "--config", folder.config) == 2
     assert "written by a newer DuckDB" in capsys.readouterr().err
     assert folder.store.read_bytes() == header
+
+
+def test_a_monte_carlo_leaves_a_users_file_of_the_same_name_alone(tmp_path, capsys):
+    (tmp_path / "tests.csv").write_text("mine")
+    assert revprod("montecarlo", "--replications", 1, "--draws", 0, "--out", tmp_path) == 2
+    assert "tests.csv is in the way" in capsys.readouterr().err and (tmp_path / "tests.csv").read_text() == "mine"
