@@ -2,29 +2,26 @@
 
 from pathlib import Path
 
-import typer
-
-from revprod_assets.cli.flags import typed_pairs
+from revprod_assets.cli.console import say
+from revprod_assets.cli.design import design_from, size_from
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.guess import draft_config
-from revprod_core.settings import from_table
-from revprod_core.simulation.design import simulate
-from revprod_core.simulation.paper import Design
+from revprod_core.simulation.design import has_wage_bill, simulate
 
 
 def write_config(panel: Path, config: Path, force: bool) -> None:
     _require_free(config, force)
     draft = draft_config(panel.absolute(), config.absolute().parent)
     config.write_text(draft, encoding="utf-8")
-    typer.echo(f"{draft}\nWrote {config}. Check its guesses, then: revprod run --config {config}")
+    say(f"{draft}\nWrote {config}. Check its guesses, then: revprod run --config {config}")
 
 
-def design_from(flags: list[str]) -> Design:
-    return from_table(Design, typed_pairs(flags, "--design", "beta=0.1"), "--design")
-
-
-def write_simulation(path: Path, firms: int, years: int, seed: int, design: list[str], force: bool) -> None:
-    panel = simulate(firms, years, seed, design=design_from(design))
+def write_simulation(
+    path: Path, firms: int | None, years: int | None, seed: int, design: list[str], force: bool
+) -> None:
+    truth = design_from(design)
+    firms, years = size_from(truth, firms, years)
+    panel = simulate(firms, years, seed, design=truth)
     writers = {
         ".csv": lambda: panel.to_csv(path, index=False),
         ".tsv": lambda: panel.to_csv(path, index=False, sep="\t"),
@@ -35,7 +32,9 @@ def write_simulation(path: Path, firms: int, years: int, seed: int, design: list
         raise ConfigError(f"{path} names no format that simulate writes. End it in {', '.join(writers)}.")
     _require_free(path, force)
     writers[path.suffix.lower()]()
-    typer.echo(f"Wrote {firms} firms over {years} years to {path}. Estimate them with: revprod run {path}")
+    say(f"Wrote {firms} firms over {years} years to {path}. Estimate them with: revprod run {path}")
+    if has_wage_bill(truth):
+        say("These firms hire freely, so set flexible_labor = true under [spec] in a config.")
 
 
 def _require_free(path: Path, force: bool) -> None:
