@@ -123,14 +123,38 @@ class Selection:
 
     def sample(self, spec: Spec) -> Sample:
         if self.firms < spec.min_firms:
-            years = window(self.year, spec)
-            raise SampleTooSmallError(
-                f"Only {self.firms} firms have usable rows in all of {years[0]}-{years[-1]}, and min_firms is "
-                f"{spec.min_firms}. Use a broader industry or another year, or lower min_firms."
-            )
+            raise SampleTooSmallError(self._why_too_few(spec))
         sample = Sample.from_rows(self.kept, spec)
         require_variation(sample.characteristics, self.year, spec)
         return sample
+
+    def _why_too_few(self, spec: Spec) -> str:
+        years = window(self.year, spec)
+        finding = (
+            f"Only {self.firms} firms have usable rows in all of {years[0]}-{years[-1]}, and min_firms is "
+            f"{spec.min_firms}."
+        )
+        if absent := sorted(set(years) - set(self.rows["year"].unique())):
+            return (
+                f"{finding} The years are not consecutive: the industry has no rows in {_listed(absent)}. "
+                f"Add them, or choose a year that ends {len(years)} years in a row."
+            )
+        rows_of_firm = self.rows["firm"].value_counts()
+        present = int((rows_of_firm == len(years)).sum())
+        causes = pd.Series(self.reason[~np.isin(self.reason, ["", INCOMPLETE, TRIMMED])]).value_counts().sort_index()
+        # Without enough firms to begin with, a cause is only worth naming if it takes most rows.
+        if causes.max() > (np.sum(self.reason == TRIMMED) if present >= spec.min_firms else len(self.rows) / 2):
+            return (
+                f"{finding} Of the {len(self.rows)} rows, {causes.max()} are dropped for this cause: "
+                f"{causes.idxmax()}. Check those values, or lower min_firms."
+            )
+        if present < spec.min_firms <= len(rows_of_firm):
+            return (
+                f"{finding} {len(rows_of_firm) - present} of the industry's {len(rows_of_firm)} firms have no row in "
+                "it in some of these years: they enter, exit or change industry. If they change industry, give each "
+                "firm one industry. Otherwise use a broader industry or another year, or lower min_firms."
+            )
+        return f"{finding} Use a broader industry or another year, or lower min_firms."
 
 
 def window(year: int, spec: Spec) -> range:
@@ -144,10 +168,29 @@ def cell_years(years: Iterable[int], spec: Spec) -> list[int]:
     return [year for year in present if window(year, spec)[0] >= present[0]]
 
 
+def require_consecutive_years(years: Iterable[int], needed: int = 2) -> None:
+    """Refuse years whose gaps leave no `needed` in a row. No estimator can do with fewer than 2."""
+    present = sorted(map(int, set(years)))
+    steps = set(np.diff(present))
+    if steps <= {1} or any(set(range(year, year + needed)) <= set(present) for year in present):
+        return
+    pattern = f"one year in every {min(steps)}" if len(steps) == 1 else "gaps"
+    raise PanelError(
+        f"The years are not consecutive: the panel has {pattern} ({_listed(present)}). The estimator compares each "
+        f"firm with itself a year before, and needs at least {needed} years in a row. Add the years between, or check "
+        "the year column."
+    )
+
+
+def _listed(years: list[int]) -> str:
+    return ", ".join(map(str, years[:12])) + (", ..." if len(years) > 12 else "")
+
+
 def require_cell_years(panel: pd.DataFrame, spec: Spec) -> list[int]:
     """The years of a user's panel that can be estimated under a user's spec."""
     if not isinstance(spec, Spec):
         raise SpecError(f"spec is {spec!r}. Pass a Spec, as in spec=Spec(trim=0.01).")
+    require_consecutive_years(panel["year"].unique(), len(window(0, spec)))
     possible = cell_years(panel["year"].unique(), spec)
     if not possible:
         raise PanelError(

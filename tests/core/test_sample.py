@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import revprod_core as rp
-from revprod_core.panel.sample import cell_years, select_cell
+from revprod_core.panel.sample import cell_years, require_consecutive_years, select_cell
 
 UNTRIMMED = rp.Spec(trim=0)
 
@@ -54,6 +54,8 @@ def test_a_cell_needs_four_years():
         (lambda panel: pd.concat([panel, panel.iloc[[7]]]), "Firm 2 has more than one row for 3"),
         (lambda panel: panel.assign(industry=panel["firm"] % 2), "2 industries"),
         (lambda panel: panel[panel["year"] < 4], "needs 4 years"),
+        (lambda panel: panel.assign(year=panel["year"] * 2), "not consecutive: the panel has one year in every 2"),
+        (lambda panel: panel[panel["year"] != 3], r"not consecutive: the panel has gaps \(1, 2, 4, 5\)"),
         (lambda panel: panel.assign(capital="many"), "'capital' holds 'many'"),
         (lambda panel: panel.assign(year=panel["year"] + 0.5), "1.5, which is not a year"),
         (lambda panel: panel.assign(firm=panel["firm"].where(panel["firm"] > 1)), "5 rows have no firm"),
@@ -73,6 +75,25 @@ def test_a_year_without_a_window_lists_those_with_one(paper_panel):
 def test_a_small_cell_is_refused_with_its_count():
     with pytest.raises(rp.SampleTooSmallError, match="Only 80 firms"):
         rp.estimate(rp.simulate(firms=80), spec=UNTRIMMED)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda panel: panel.replace({"year": {5: 6}}), "not consecutive: the industry has no rows in 5"),
+        (lambda panel: panel[(panel["firm"] <= 50) | (panel["year"] < 5)], "550 of the .* 600 firms .*change industry"),
+        (lambda panel: panel.assign(materials=-panel["materials"]), "this cause: missing or non-positive materials"),
+    ],
+)
+def test_a_small_cell_names_what_made_it_small(paper_panel, change, cause):
+    with pytest.raises(rp.SampleTooSmallError, match=cause):
+        rp.estimate(change(paper_panel))
+
+
+def test_two_years_in_a_row_are_enough_for_some_estimator():
+    require_consecutive_years([2001, 2003, 2004])
+    with pytest.raises(rp.PanelError, match="at least 2 years in a row"):
+        require_consecutive_years([2001, 2003, 2006])
 
 
 @pytest.mark.parametrize(
