@@ -6,17 +6,17 @@ The panel's Stata files tell which, if they are still where they were read.
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyreadstat
 
 from revprod_assets.readers import keys
 from revprod_assets.readers.column import Column
-from revprod_assets.readers.files import open_table
+from revprod_assets.readers.files import Source, open_table
+from revprod_assets.readers.formats.statistical import stata_values
 from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import Request, positions
+from revprod_assets.readers.years import in_one_calendar
 from revprod_assets.report.results import Results
 from revprod_core.errors import PanelError
 
@@ -64,8 +64,7 @@ def _pairs(path: Path, settings: PanelSettings, names: dict[str, str], found: Us
             found.names[role] = table.names[at]
             (cells,) = table.load([at])
             column = Column(name, cells, np.arange(len(cells)), table.label, request)
-            options: dict[str, Any] = {"encoding": settings.encoding, "disable_datetime_conversion": True}
-            own = pyreadstat.read_dta(path, usecols=[table.names[at]], **options)[0].iloc[:, 0]
+            own = stata_values(Source(path, request), at).to_pandas()
             stored = keys.read_ids(column) if role == "firm" else _years(column)
             pairs[role] = pd.DataFrame({"stored": stored, "own": own}).dropna().infer_objects()
     return pairs
@@ -73,4 +72,4 @@ def _pairs(path: Path, settings: PanelSettings, names: dict[str, str], found: Us
 
 def _years(column: Column) -> pd.Series:
     years = pd.Series(keys.read_years(column, np.ones(len(column.rows), bool))).dropna()
-    return keys.in_one_calendar(years.astype("int64"))[0]
+    return in_one_calendar(years.astype("int64"))[0]

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from revprod_assets.readers.column import NO_TEXT, Column, as_text, matching, own_codes, where
-from revprod_assets.readers.table import quoted
+from revprod_assets.readers.marks import MAGNITUDE, Priced, missing_marks, without_currency
+from revprod_assets.readers.table import listing, quoted
 
 _OTHER_MARK = {".": ",", ",": "."}
 _TIDYING = (
-    (r"[\x{2212}\x{2013}]", "-"),
-    (r"^([-(]?)\p{Sc}\p{Zs}*|\p{Zs}*\p{Sc}$", r"\1"),
+    (r"(\d)[.,/]-$", r"\1"),  # 5,- is a whole amount, not a negative one
     (r"^\(([\d.,].*)\)$|^([\d.,].*)-$", r"-\1\2"),  # as accountants write a negative amount
     (r"[\p{Zs}'’]", " "),
     (r"(?i)^true$", "1"),
@@ -27,10 +27,21 @@ def _pattern(decimal: str) -> str:
     return rf"[-+]?(({grouped})({mark}\d*)?|(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
 
 
+def _plain(text: pa.Array) -> pa.Array | None:
+    try:
+        return text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+
+
+def _only_digits(text: pa.Array) -> bool:
+    return int(matching(text, r"-?[\d.,]*\d").sum()) == len(text) - text.null_count
+
+
 class _Written:
     """The text cells of a column, and what they prove about the decimal mark."""
 
-    def __init__(self, column: Column, codes: Collection[float | str]) -> None:
+    def __init__(self, column: Column, codes: Collection[float | str], may_be_text: bool) -> None:
         self.column = column
         self._matched: dict[str, np.ndarray] = {}
         self.text = column.text()
@@ -38,14 +49,12 @@ class _Written:
         self.coded = where(pc.is_in(self.text, words)) if len(words) else np.zeros(len(self.text), bool)
         if self.coded.any():
             self.text = pc.if_else(self.coded, NO_TEXT, self.text)
+        self.marks = self.text[:0]  # the cells that say that there is no number
+        self.priced = Priced(self.text)
+        self.plain = _plain(self.text)
+        if self.plain is None and not _only_digits(self.text):
+            self._tidy(may_be_text)
         self.present = where(self.text.is_valid())
-        try:
-            self.plain = self.text.cast(pa.float64())
-        except pa.ArrowInvalid:
-            self.plain = None
-            if not matching(self.text, r"-?[\d.,]*\d")[self.present].all():
-                for pattern, replacement in _TIDYING:
-                    self.text = pc.replace_substring_regex(self.text, pattern, replacement)
         self.words = np.zeros_like(self.present)
         if self.plain is None:
             self.words = self.present & ~self._fits(".") & ~self._fits(",")
@@ -55,6 +64,17 @@ class _Written:
             start = self.text[:1000]
             early = (where(start.is_valid()) & ~matching(start, _pattern(","))).any()
             self.proved = {"."} if early or self._proofs(".") else set()
+
+    def _tidy(self, may_be_text: bool) -> None:
+        """Takes off what is written beside the numbers or in their place."""
+        if (marked := missing_marks(self.text, self.column.cells.numbers, may_be_text)).any():
+            self.marks, self.text = self.text.filter(marked), pc.if_else(marked, NO_TEXT, self.text)
+        if not _only_digits(self.text):
+            self.priced = without_currency(pc.replace_substring_regex(self.text, "[−–]", "-"), may_be_text)
+            self.text = self.priced.text
+        if not _only_digits(self.text):
+            for pattern, replacement in _TIDYING:
+                self.text = pc.replace_substring_regex(self.text, pattern, replacement)
 
     def _fits(self, mark: str) -> np.ndarray:
         if self.plain is not None and mark == ".":
@@ -70,6 +90,8 @@ class _Written:
     def values(self, elsewhere: set[str], assumed: str | None) -> np.ndarray:
         column, request = self.column, self.column.request
         if self.words.any():
+            if (scaled := self.words & matching(self.text, MAGNITUDE)).any():
+                raise column.refusal(scaled, "is not a number: it has a magnitude. Write the column in one unit.")
             raise column.refusal(
                 self.words,
                 f"is not a number. Correct it or, if it stands for no value, add it to {request.key('missing')}.",
@@ -119,7 +141,7 @@ def read_amounts(
     for key, column in columns.items():
         shared = [code for code in column.request.settings.missing if code != 0 or key not in can_be_zero]
         codes[key] = [*shared, *own_codes(column)]
-        cells = _Written(column.labelled(numeric=True), codes[key])
+        cells = _Written(column.labelled(numeric=True), codes[key], key in can_be_text)
         if key in can_be_text and cells.words.any():
             result[key] = pd.Series(as_text(column), dtype="str").mask(cells.coded)
             if cells.words.sum() < cells.present.sum() / 2:
@@ -140,4 +162,22 @@ def read_amounts(
                 notes.append(f"{cells.column.file}: {lost.sum():,} cells of {name} hold {cause} and count as missing.")
         # One bit pattern for NaN and one for zero, as the panel's hash decides what is computed again.
         result[key] = np.where(coded | ~np.isfinite(values), np.nan, values + 0.0)
-    return {key: result[key] for key in columns}, notes
+    return {key: result[key] for key in columns}, notes + _mark_notes(written.values())
+
+
+def _mark_notes(written: Collection[_Written]) -> list[str]:
+    notes = []
+    priced: dict[str, list[str]] = {}
+    for cells in written:
+        column = cells.column
+        if len(cells.marks):
+            marks = listing(sorted(cells.marks.unique().to_pylist()), 5)
+            name = quoted(column.name)
+            notes.append(f"{column.file}: {len(cells.marks):,} cells of {name} hold {marks} and count as missing.")
+        if currency := cells.priced.currency(column):
+            priced.setdefault(currency, []).append(column.name)
+    if priced:
+        found = "; ".join(f"{quoted(currency)} in {listing(names)}" for currency, names in priced.items())
+        warning = " The currencies differ, and nothing was converted: use one." if len(priced) > 1 else ""
+        notes.append(f"{column.file}: currency marks were left out ({found}).{warning}")
+    return notes

@@ -21,6 +21,7 @@ _SPELLINGS = sorted({form for word in _MISSING for form in (word, word.upper(), 
 # Spreadsheet errors, in any language: #N/A, #DIV/0!, #¡VALOR!, #NAME?, #NV, #####.
 _ERROR = r"^#(#+|[^\d\s]*(/0)?[!?]|N/[AD]|NV|N/B|Н/Д)$"
 _BLANKS = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+GROUP_MARK = "[.,' \u00a0\u202f]"  # between thousands
 NO_TEXT = pa.scalar(None, pa.large_string())
 
 

@@ -1,20 +1,18 @@
 """Firm ids, industries and years: the columns that say which row is which."""
 
 import re
-from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from revprod_assets.readers.column import Column, as_text, matching, where
+from revprod_assets.readers.column import GROUP_MARK, Column, as_text, matching, where
+from revprod_assets.readers.marks import CLEARLY_NO_NUMBER
 from revprod_assets.readers.table import listing, quoted
+from revprod_assets.readers.years import joined_starts, written_years
 from revprod_core.errors import PanelError
 
-_EPOCHS = {"stata_date": date(1960, 1, 1), "excel_date": date(1899, 12, 30)}
-_YEAR = r"(?:1[89]|2[01])\d\d"
-_GROUP = "[.,' \u00a0\u202f]"
 _LOST_DIGITS = (
     "has probably lost its last digits by being stored as a number, so different ids may have merged. "
     "Export the ids again from their source, as text."
@@ -46,26 +44,34 @@ def read_ids(column: Column) -> pd.Series:
 
 def read_industries(column: Column) -> pd.Series:
     industries, width = read_ids(column), column.request.settings.industry_width
+    codes = pd.Series(industries.dropna().unique(), dtype="str")
+    # Among names, S.D. could be an industry. Among numbered codes it says that there is none.
+    marked = codes.str.fullmatch(CLEARLY_NO_NUMBER)
+    if 0 < marked.sum() < len(codes) and codes[~marked].str.match(r"[A-Za-z]{0,2}\d").all():
+        industries, codes = industries.mask(industries.isin(codes[marked])), codes[~marked]
     # A spreadsheet's number format makes 3112 into 3,112, whose first two digits would be misread.
-    codes = pd.Series(industries.dropna().unique())
-    if codes.str.fullmatch(rf"0|[1-9]\d{{0,2}}({_GROUP}\d{{3}})?").all() and codes.str.len().max() > 3:
-        industries = industries.str.replace(_GROUP, "", regex=True)
+    if codes.str.fullmatch(rf"0|[1-9]\d{{0,2}}({GROUP_MARK}\d{{3}})?").all() and codes.str.len().max() > 3:
+        industries = industries.str.replace(GROUP_MARK, "", regex=True)
     return industries.mask(industries.str.isdigit(), industries.str.zfill(width)) if width else industries
 
 
+def first_digits(industry: str, digits: int) -> str | None:
+    """The first digits of a code, with any letter before them: `C10.71` gives `C10`. A label has none."""
+    code = re.match(rf"[A-Za-z]{{0,2}}\d(?:[.\-]?\d){{0,{digits - 1}}}|-\d+", industry)
+    return code[0] if code else None
+
+
 def shorten_industries(industries: pd.Series, digits: int) -> pd.Series:
-    """The first digits of each code, with any letter before them: `C10.71` gives `C10`."""
     rows, distinct = pd.factorize(industries)
     short = []
     for industry in distinct:
-        code = re.match(rf"[A-Za-z]{{0,2}}\d(?:[.\-]?\d){{0,{digits - 1}}}|-\d+", industry)
-        if code is None:
+        if (code := first_digits(industry, digits)) is None:
             raise PanelError(
                 f"The industry {quoted(industry)} is a label and has no digits to keep. Remove "
                 "`industry_digits` under [panel], name a column of codes, or set `value_labels = false` "
                 "to read the codes behind Stata's or SPSS's labels."
             )
-        short.append(code[0])
+        short.append(code)
     return pd.Series(pd.array(short, dtype="str").take(rows), industries.index)
 
 
@@ -83,53 +89,6 @@ def uneven_codes(industries: pd.Series) -> list[str]:
 
 def read_years(column: Column, ignored: np.ndarray) -> np.ndarray:
     """Years as floats, NaN where there is none. `ignored` rows may hold anything."""
-    encoded = as_text(column.labelled(numeric=True)).dictionary_encode()
-    form = column.request.settings.year_format
-    known = [_year(text, form) for text in encoded.dictionary.to_pylist()]
-    years = pa.array(known, pa.float64()).take(encoded.indices).to_numpy(zero_copy_only=False)
-    if (bad := np.isnan(years) & where(encoded.is_valid()) & ~ignored).any():
-        raise column.refusal(
-            bad,
-            f"is not clearly a year. For dates, set {column.request.key('year_format')} to "
-            '"stata_date" (days since 1960), "excel_date" (days since 1900) or a pattern such as "%d/%m/%y". '
-            "If it stands for no year, list it in `missing_by_column`.",
-        )
-    return years
-
-
-def _year(text: str, form: str | None) -> int | None:
-    if form is not None:
-        try:
-            if form in _EPOCHS:
-                return (_EPOCHS[form] + timedelta(days=float(text))).year
-            return datetime.strptime(text, form).year
-        except (ValueError, OverflowError, re.error):
-            return None
-    if re.fullmatch(rf"[12]{_GROUP}\d{{3}}([.,]0+)?", text):  # formatted with a thousands separator
-        text = text[0] + text[2:]
-    if number := re.fullmatch(r"(\d{1,8})(?:[.,]0+)?", text):
-        if int(number[1]) < 2200:
-            return int(number[1])
-        compact = re.fullmatch(rf"({_YEAR})(0[1-9]|1[0-2])([0-3]\d)?", number[1])
-        return int(compact[1]) if compact else None
-    if re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
-        return None
-    years = set(re.findall(rf"(?<!\d){_YEAR}(?!\d)", text))
-    # A fiscal year, 1995/96 or 1995-1996, goes by the year in which it starts.
-    return int(min(years)) if years and int(max(years)) - int(min(years)) <= 1 else None
-
-
-def in_one_calendar(years: pd.Series) -> tuple[pd.Series, list[str]]:
-    """Two-digit years stay as given, unless they cross a century, where 00 would not follow 99."""
-    first, last = years.min(), years.max()
-    if first < 100 and last >= 1000:
-        raise PanelError(
-            f"The years mix two digits and four ({first} and {last}). Write them all one way, or list a "
-            "code that stands for no year in `missing_by_column` under [panel]."
-        )
-    distinct = np.unique(years)
-    steps = np.diff(distinct)
-    if last >= 100 or steps.max(initial=0) <= 50 or first + 100 - last > 10:
-        return years, []
-    years = years + np.where(years > distinct[steps.argmax()], 1900, 2000)
-    return years, [f"The two-digit years cross a century and were read as {years.min()} to {years.max()}."]
+    years = written_years(column, ignored)[0]
+    starts = joined_starts(years, ignored)
+    return pd.Series(years).map(starts).to_numpy(float) if starts else years

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from revprod_assets.readers.files import open_table
+from revprod_assets.readers.industries import spelled_alike
 from revprod_assets.readers.records import Field, find_files, read_records
 from revprod_assets.readers.settings import Limits, LookupSettings
 from revprod_assets.readers.table import Request, listing, matches, quoted
@@ -33,7 +34,11 @@ def read_indices(
                 f"{request.key('missing')}."
             )
 
-    indices = look_up(panel, table)
+    if "industry" in table:
+        own, others = spelled_alike(panel["industry"], table["industry"])
+        indices = look_up(panel.assign(industry=own), table.assign(industry=others))
+    else:
+        indices = look_up(panel, table)
     active = panel["revenue"] > 0
     for name, key in {name: key for key, name in names.items()}.items():
         lacking = panel[indices[key].isna() & active]

@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from revprod_assets.readers import keys
+from revprod_assets.readers import industries, keys, years
 from revprod_assets.readers.amounts import read_amounts
+from revprod_assets.readers.causes import explain_repeats
 from revprod_assets.readers.column import Column, as_text, spelled, where
 from revprod_assets.readers.files import open_table
-from revprod_assets.readers.settings import matching
+from revprod_assets.readers.repeats import Conflicts, sorted_unique
+from revprod_assets.readers.settings import PanelSettings, matching
 from revprod_assets.readers.table import Request, Table, fold, listing, positions, quoted
 from revprod_core.errors import PanelError, suggestion
 
@@ -73,15 +75,44 @@ def read_records(request: Request, fields: Mapping[str, Field], unique_by: str) 
     if frame.empty:
         causes = "".join(f"; {cause}: {rows:,}" for cause, rows in account.items() if rows)
         raise PanelError(f"There is no row of data in {listing(path.name for path in files)}{causes}.")
-    frame["year"], calendar = keys.in_one_calendar(frame["year"])
-    frame, account["exact copy of another row"] = _unique(frame, unique_by, files, fields)
+    notes = [note for part in parts for note in part.notes]
+    frame["year"], calendar = years.in_one_calendar(frame["year"])
+    labels = {code: label for part in parts for code, label in part.industry_labels.items()}
+    if "industry" in frame:
+        frame["industry"], spellings = industries.one_spelling(frame["industry"])
+        notes += spellings
+        if (absent := _absent(frame, request, fields)).any():
+            frame, account[industries.ABSENT] = frame[~absent], int(absent.sum())
+        labels = {code: labels[code] for code in sorted(frame["industry"].unique()) if code in labels}
+    names = {key: field.name for key, field in fields.items()}
+    unique, conflicts = sorted_unique(frame, unique_by, [path.name for path in files], names)
+    if conflicts:
+        raise PanelError(f"{conflicts.finding} {_remedy(conflicts, files, request, fields, fields[unique_by])}")
+    account["exact copy of another row"] = len(frame) - len(unique)
     return Records(
-        frame,
+        unique,
         [(cause, rows) for cause, rows in account.items() if rows],
-        [note for part in parts for note in part.notes] + calendar,
+        notes + calendar,
         {name: label for part in parts for name, label in part.columns.items()},
-        {code: label for part in parts for code, label in part.industry_labels.items()},
+        labels,
     )
+
+
+def _absent(frame: pd.DataFrame, request: Request, fields: Mapping[str, Field]) -> np.ndarray:
+    """Only a panel has rows that stand for absence. In a table of indices, a zero is a mistake."""
+    if not isinstance(request.settings, PanelSettings):
+        return np.zeros(len(frame), bool)
+    # A price index is often merged in by year, and so has a value in such rows too.
+    amounts = [key for key in frame if fields[key].kind in ("amount", "flow") and key != "price_index"]
+    return industries.only_absence(frame, amounts, request.settings.industry_digits)
+
+
+def _remedy(conflicts: Conflicts, files: list[Path], request: Request, fields: Mapping[str, Field], by: Field) -> str:
+    one, other = (files[at] for at in conflicts.files)
+    general = f"Keep one row for each {conflicts.key}, or check {by.setting}."
+    if one != other:
+        return f"The files overlap. If they are quarters or months, combine them into years. Otherwise: {general}"
+    return explain_repeats(one, request, by.name, fields["year"].name, by.kind) or general
 
 
 def _locate(table: Table, field: Field) -> int | None:
@@ -101,7 +132,6 @@ def _locate(table: Table, field: Field) -> int | None:
 
 def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of_several: bool) -> Records:
     table = open_table(path, request)
-    notes = list(table.notes)
     named_years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", path.name)
     if one_of_several and len(named_years) == 1:
         fields = {**fields, "year": replace(fields["year"], optional=True)}
@@ -114,6 +144,7 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
     rows = table.numbered(len(cells[distinct[0]]))
     columns = {key: Column(table.names[at], cells[at], rows, table.label, request) for key, at in places.items()}
     del cells
+    notes = list(table.notes)  # a load can add to them
 
     found: dict[str, pd.Series] = {}
     for key, read in (("firm", keys.read_ids), ("industry", keys.read_industries)):
@@ -123,7 +154,9 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
         ignored = _repeated_headers(columns["year"])
         for values in found.values():
             ignored |= values.isna().to_numpy()
-        found["year"] = pd.Series(keys.read_years(columns["year"], ignored))
+        written, year_notes = years.written_years(columns["year"], ignored)
+        found["year"] = pd.Series(written)
+        notes += year_notes
     else:
         found["year"] = pd.Series(np.full(len(rows), float(named_years[0])))
         notes.append(f"{table.label} has no column of years, so its rows are of {named_years[0]}, by its name.")
@@ -142,7 +175,8 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
     )
     left_out = table.left_out()
     account = [("rows read", account[0][1] + sum(count for _, count in left_out)), *left_out, *account[1:]]
-    return Records(frame, account, notes + amount_notes, dict(described), {})
+    labels = industries.value_labels(columns["industry"], found["industry"]) if "industry" in columns else {}
+    return Records(frame, account, notes + amount_notes, dict(described), labels)
 
 
 def _repeated_headers(column: Column) -> np.ndarray:
@@ -185,35 +219,3 @@ def _stack(frames: list[pd.DataFrame], files: list[Path], fields: Mapping[str, F
                 if frame[key].dtype == float:
                     frame[key] = pd.array(spelled(pa.array(frame[key].to_numpy())), dtype="str")
     return pd.concat(frames, keys=range(len(frames)))
-
-
-def _unique(
-    frame: pd.DataFrame, unique_by: str, files: list[Path], fields: Mapping[str, Field]
-) -> tuple[pd.DataFrame, int]:
-    """Sorted and without exact copies, and their count. Rows that share a key and differ are refused."""
-    key = frame["year"].to_numpy()
-    if unique_by in frame:
-        key = pd.factorize(frame[unique_by], sort=True)[0] * (key.max() + 1) + key
-    order = np.argsort(key, kind="stable")
-    frame = frame.iloc[order]
-    repeats = np.flatnonzero(np.diff(key[order]) == 0)
-    first, second = (frame.iloc[at].reset_index(drop=True) for at in (repeats, repeats + 1))
-    differs = (first != second) & ~(first.isna() & second.isna())
-    if len(conflicts := np.flatnonzero(differs.any(axis=1))):
-        examples = []
-        for at in conflicts[:3]:
-            column = differs.iloc[at].idxmax()
-            owner = f"{unique_by} {quoted(first[unique_by][at])} in " if unique_by in frame else ""
-            sides = [
-                f"{side[column][at]} ({files[file].name}, row {row})"
-                for side, (file, row) in zip((first, second), frame.index[repeats[at] :][:2], strict=True)
-            ]
-            examples.append(f"{owner}{first['year'][at]} has {fields[column].name} {' and '.join(sides)}")
-        what = f"{unique_by} and year" if unique_by in frame else "year"
-        raise PanelError(
-            f"{len(conflicts):,} row(s) repeat the {what} of another row with different values: "
-            f"{'; '.join(examples)}. Keep one row for each {what}, or check {fields[unique_by].setting}."
-        )
-    keep = np.ones(len(frame), bool)
-    keep[repeats + 1] = False
-    return (frame[keep] if len(repeats) else frame).reset_index(drop=True), len(repeats)
