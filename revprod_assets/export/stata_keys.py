@@ -14,7 +14,7 @@ import pyreadstat
 
 from revprod_assets.readers import keys
 from revprod_assets.readers.column import Column
-from revprod_assets.readers.files import open_table
+from revprod_assets.readers.files import open_file
 from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import Request, positions
 from revprod_assets.report.results import Results
@@ -57,7 +57,7 @@ def user_file(results: Results) -> UserFile:
 def _pairs(path: Path, settings: PanelSettings, names: dict[str, str], found: UserFile) -> dict[str, pd.DataFrame]:
     """Row by row, each key as revprod reads it beside the key as Stata holds it."""
     request = Request(settings, settings.limits, wanted=list(names.values()))
-    table, pairs = open_table(path, request), {}
+    table, pairs = open_file(path, request), {}
     found.variables |= set(table.names)
     for role, name in names.items():
         for at in positions(name, table.names)[:1]:

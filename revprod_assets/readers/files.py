@@ -12,6 +12,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
+from revprod_assets.readers.layouts.headings import read_headings
+from revprod_assets.readers.layouts.long import join_items
+from revprod_assets.readers.layouts.wide import stack_years
 from revprod_assets.readers.table import Cells, Request, Table
 from revprod_core.errors import PanelError
 
@@ -97,6 +100,33 @@ class Source:
 
 
 def open_table(path: Path, request: Request) -> Table:
+    """The file as a plain table, with one row for each firm and year."""
+    settings = request.settings
+    if settings.layout == "plain" and (settings.item_column or settings.value_column):
+        raise PanelError(
+            f"`item_column` and `value_column` describe a file with an item in each row. Remove them, or set "
+            f'{request.key("layout")} to "long" or "wide".'
+        )
+    has_items = settings.layout == "long" or settings.item_column is not None
+    named = [name for name in (settings.item_column, settings.value_column) if name]
+    request = replace(request, wanted=[*request.wanted, *named])
+    table = _open_headed(path, request)
+    # The first rows are no sample of a file that is sorted by item.
+    if has_items and request.sample_rows is not None and table.reopen:
+        table = table.reopen(None)
+    if settings.layout == "wide":
+        table = stack_years(table, replace(request, sample_rows=None) if has_items else request)
+    return join_items(table, request) if has_items else table
+
+
+def _open_headed(path: Path, request: Request) -> Table:
+    table = read_headings(open_file(path, request), request)
+    settings = request.settings.model_copy(update={table.choice[0]: table.choice[1]} if table.choice else {})
+    return replace(table, reopen=lambda rows: _open_headed(path, replace(request, settings=settings, sample_rows=rows)))
+
+
+def open_file(path: Path, request: Request) -> Table:
+    """The file's own rows and columns, whatever its layout."""
     with _refusing(path, "a data file"):
         source = _unwrap(Source(path, request))
         head = source.head(64)

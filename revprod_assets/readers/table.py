@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,8 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from revprod_assets.readers.settings import FileSettings, Limits
+from revprod_assets.readers.settings import FileSettings, Limits, LookupSettings, PanelSettings
 from revprod_core.errors import PanelError, suggestion
+
+FILTERED = "dropped by the filter"  # a cause in `Table.left_out`
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,15 @@ class Request:
     section: str = "panel"
     wanted: Sequence[str] = ()  # column names that help to find the header, the sheet and the code page
     sample_rows: int | None = None  # enough rows for a first look
+
+    @property
+    def key_columns(self) -> tuple[str, str]:
+        """The names that the config gives to the columns of firms and years, or of industries and years."""
+        if isinstance(self.settings, LookupSettings):
+            return self.settings.industry or "industry", self.settings.year
+        if isinstance(self.settings, PanelSettings):
+            return self.settings.columns.firm, self.settings.columns.year
+        return "firm", "year"
 
     def key(self, name: str, value: str = "") -> str:
         """A setting, as messages spell it."""
@@ -75,13 +86,20 @@ class Cells:
     text: pa.Array | None = None
     labels: Mapping[Any, str] = field(default_factory=dict)  # the value labels of Stata and SPSS
     exact_below: float = 2.0**53  # larger whole numbers have lost digits in this format
+    rows: np.ndarray | None = None  # each cell's row in the file, where that is not the row of its table
 
     def __len__(self) -> int:
         return len(self.text if self.numbers is None else self.numbers)  # type: ignore[arg-type]
 
     def filter(self, keep: np.ndarray) -> "Cells":
         numbers, text = (None if part is None else part.filter(keep) for part in (self.numbers, self.text))
-        return Cells(numbers, text, self.labels, self.exact_below)
+        return replace(self, numbers=numbers, text=text, rows=None if self.rows is None else self.rows[keep])
+
+    def take(self, at: np.ndarray) -> "Cells":
+        """The cells at these positions, and an empty one for each that is negative."""
+        indices = pa.array(at, mask=at < 0)
+        numbers, text = (None if part is None else part.take(indices) for part in (self.numbers, self.text))
+        return replace(self, numbers=numbers, text=text, rows=None if self.rows is None else self.rows[at])
 
     @classmethod
     def of(cls, values: pa.Array | pa.ChunkedArray, labels: Mapping[Any, str] | None = None) -> "Cells":
@@ -115,9 +133,53 @@ class Table:
     # Both are for after a load: the number by which the user knows each row, and the rows left out by cause.
     row_numbers: Callable[[], np.ndarray] | None = None
     left_out: Callable[[], list[tuple[str, int]]] = list
+    top: Sequence[Sequence[str]] = ()  # the first rows under the header of a text file or sheet
+    reopen: Callable[[int | None], "Table"] | None = None  # as the file has it, with another `sample_rows`
 
     def numbered(self, rows: int) -> np.ndarray:
         return self.row_numbers() if self.row_numbers else self.first_row + np.arange(rows)
+
+    def described(self, at: int) -> str | None:
+        return self.descriptions[at] if at < len(self.descriptions) else None
+
+    def cells(self, columns: Iterable[int]) -> dict[int, Cells]:
+        """One load, of positions in any order."""
+        distinct = sorted(set(columns))
+        return dict(zip(distinct, self.load(distinct), strict=True)) if distinct else {}
+
+    def holding(self, columns: Iterable[int]) -> "Table":
+        """With these columns loaded now and kept, since each load is a pass over the file."""
+        held = self.cells(columns)
+
+        def load(columns: Sequence[int]) -> list[Cells]:
+            cells = held | self.cells(at for at in columns if at not in held)
+            return [cells[at] for at in columns]
+
+        return replace(self, load=load)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """With only the rows at these positions."""
+        return replace(
+            self,
+            load=lambda columns: [cells.take(rows) for cells in self.load(columns)],
+            row_numbers=lambda: self.row_numbers()[rows] if self.row_numbers else self.first_row + rows,
+        )
+
+    def position(self, name: str, remedy: str) -> int:
+        """Where the one column of this name is. A list of the names completes the remedy."""
+        found = positions(name, self.names)
+        if len(found) > 1:
+            raise PanelError(f"{self.label} has {len(found)} columns named {quoted(name)}. Rename all but one.")
+        if not found:
+            raise PanelError(
+                f"{self.label} has no column {quoted(name)}.{suggestion(name, self.names)} "
+                f"{remedy} one of {listing(filter(None, self.names))}."
+            )
+        return found[0]
+
+    def named(self, names: Iterable[str]) -> set[int]:
+        """The positions of those of the names that the table has."""
+        return {at for name in names for at in positions(name, self.names)}
 
 
 @lru_cache(maxsize=4096)

@@ -5,15 +5,17 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from revprod_assets.readers.files import Source
 from revprod_assets.readers.formats.encoding import find_encoding
-from revprod_assets.readers.formats.header import SEARCHED_ROWS, find_header
+from revprod_assets.readers.formats.header import SEARCHED_ROWS, TOP_ROWS, find_header, starts_with_index
 from revprod_assets.readers.table import Cells, Table, matches
 from revprod_core.errors import PanelError
 
@@ -31,13 +33,15 @@ class _Layout:
     skipped: int  # the lines down to the header's last
     width: int  # the cells of the first row of data
     spaced: bool  # blanks pad the delimiters, which Arrow cannot skip
+    top: list[list[str]]
+    indexed: bool  # each row starts with an unquoted index that has no heading
 
 
 def open_delimited(source: Source) -> Table:
     encoding, notes = find_encoding(source)
     layout = _find_layout(source, encoding)
 
-    def load(columns: Sequence[int]) -> list[Cells]:
+    def parse(columns: Sequence[int]) -> list[Cells]:
         try:
             if source.request.sample_rows is not None:
                 return _parse_slowly(source, layout, columns)
@@ -50,8 +54,28 @@ def open_delimited(source: Source) -> Table:
                 f"Set {source.request.key('encoding')}, or save it again as UTF-8."
             ) from error
 
+    def load(columns: Sequence[int]) -> list[Cells]:
+        if not layout.indexed:
+            return parse(columns)
+        cells = parse(sorted({0, *columns}))
+        _refuse_repeats(cells[0], source, layout)
+        return cells[-len(columns) :]
+
+    if layout.indexed:
+        notes.append(f"The rows of {source.label} start with a number that has no heading. It was read as a row index.")
     decimal = "." if layout.delimiter == "," else None
-    return Table(source.label, layout.names, load, layout.skipped + 1, notes, decimal)
+    return Table(source.label, layout.names, load, layout.skipped + 1, notes, decimal, top=layout.top)
+
+
+def _refuse_repeats(index: Cells, source: Source, layout: _Layout) -> None:
+    """Firm ids can pass for an index in the first rows of a file that is sorted by year."""
+    numbers = pc.filter(index.text, pc.utf8_is_digit(index.text))
+    if len(numbers.unique()) < len(numbers):
+        raise PanelError(
+            f"The rows of {source.label} have {len(layout.names)} cells, but the header names "
+            f"{len(layout.names) - 1}, and the first cell repeats, as a row index would not. Add the name "
+            f"that the header lacks, or put quotes around any cell that contains {layout.delimiter!r}."
+        )
 
 
 def _records(lines: Iterator[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
@@ -86,25 +110,31 @@ def _try_delimiter(
     source: Source, lines: list[str], encoding: str, delimiter: str
 ) -> tuple[tuple[int, bool, int], _Layout] | None:
     """How well a delimiter fits, and the layout that it gives."""
+    request = source.request
     try:
         # Line by line, so that a stray quote in a title cannot swallow the header.
         rows = [next(_records(iter([line]), delimiter), []) for line in lines]
-        if (header := find_header(rows, source.request)) is None:
+        if (header := find_header(rows, request)) is None:
             return None
         rest = iter(lines[header:])
         names = next(_records(rest, delimiter), [])
+        below = list(rest)
     except csv.Error:
         return None
-    skipped = len(lines) - len(list(rest))
+    skipped = len(lines) - len(below)
     data = [row for row in rows[skipped:] if any(row)]
     # R's write.table starts each row with a quoted row name, which has no heading.
-    if data and all(len(row) == len(names) + 1 and row[0].isdigit() and row[-1] for row in data[:-1]):
-        names = ["", *names] if lines[skipped].startswith('"') else names
-    names = [name.strip() for name in names]
+    is_quoted = bool(data) and lines[skipped].startswith('"')
+    named = is_quoted and all(len(row) == len(names) + 1 and row[0].isdigit() and row[-1] for row in data[:-1])
+    indexed = not named and starts_with_index(names, data[:-1], request)
+    names = [name.strip() for name in (["", *names] if named or indexed else names)]
     regular = sum(len(row) >= len(names) - names.count("") for row in data) >= len(data) / 2
     spaced = delimiter == " " or any(re.search(re.escape(delimiter) + ' +"', line) for line in lines)
-    score = (matches(source.request.wanted, names), regular and delimiter != " ", len(names))
-    return score, _Layout(encoding, delimiter, names, skipped, len(data[0] if data else names), spaced)
+    score = (matches(request.wanted, names), regular and delimiter != " ", len(names))
+    top: list[list[str]] = []
+    with suppress(csv.Error):  # loading names the row of an open quote
+        top.extend([cell.strip() for cell in row] for row in islice(_records(iter(below), delimiter), TOP_ROWS))
+    return score, _Layout(encoding, delimiter, names, skipped, len(data[0] if data else names), spaced, top, indexed)
 
 
 def _count_lines(source: Source, encoding: str) -> int:
@@ -180,6 +210,7 @@ def _rows(source: Source, layout: _Layout) -> Iterator[list[str]]:
                     raise PanelError(
                         f"{cells} Put quotes around any cell that contains {layout.delimiter!r}, "
                         f"or set {request.key('delimiter')} or `header_row`."
+                        + (" If a column has no heading, give it one." if number == layout.skipped + 1 else "")
                     )
                 if len(row) < named and _is_remark(row):
                     row = row[:1]

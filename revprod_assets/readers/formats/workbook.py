@@ -10,7 +10,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 
 from revprod_assets.readers.files import Source
 from revprod_assets.readers.formats import compound
-from revprod_assets.readers.formats.header import SEARCHED_ROWS, find_header
+from revprod_assets.readers.formats.header import SEARCHED_ROWS, TOP_ROWS, find_header
 from revprod_assets.readers.table import Cells, Request, Table, quoted
 from revprod_core.errors import PanelError
 
@@ -22,6 +22,7 @@ class _Sheet:
     cells: Any
     names: list[str]
     header: int
+    top: list[list[str]]
 
 
 def open_workbook(source: Source) -> Table:
@@ -54,7 +55,7 @@ def open_workbook(source: Source) -> Table:
         return [_cells([row[at] for row in kept]) for at in range(len(columns))]
 
     label = f"{source.label} (sheet {quoted(title)})" if len(workbook.sheet_names) > 1 else source.label
-    return Table(label, sheet.names, load, sheet.header + 2, choice=("sheet", title, list(usable)))
+    return Table(label, sheet.names, load, sheet.header + 2, choice=("sheet", title, list(usable)), top=sheet.top)
 
 
 def _cells_of(workbook: CalamineWorkbook, title: str, label: str) -> Any:
@@ -75,7 +76,7 @@ def _find_table(cells: Any, request: Request) -> _Sheet | None:
     searched = SEARCHED_ROWS + (request.settings.header_row or 0)
     rows = [[str(cell).strip() for cell in row] for row in islice(cells.iter_rows(), searched)]
     header = find_header(rows, request)
-    return None if header is None else _Sheet(cells, rows[header], header)
+    return None if header is None else _Sheet(cells, rows[header], header, rows[header + 1 :][:TOP_ROWS])
 
 
 def _cells(values: list[Any]) -> Cells:
