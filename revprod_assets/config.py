@@ -53,6 +53,10 @@ class Recipe:
         draft.write_text(json.dumps(saved.model_dump() | {"folder": str(folder.resolve())}, indent=2), encoding="utf-8")
         draft.replace(folder / _RECIPE_FILE)
 
+    def text(self) -> str:
+        """The config as it is written, with its comments."""
+        return _read_text(Path(self.config)) if self.config else ""
+
     def study(self) -> Study:
         table = _merged(_read_toml(Path(self.config)) if self.config else {}, self.overrides)
         if not isinstance(table.get("panel"), dict) or not table["panel"]:
@@ -123,15 +127,20 @@ def validated_study(table: dict[str, Any], origin: str) -> Study:
         raise ConfigError(f"Correct these settings of {origin}:\n{lines}") from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_text(path: Path) -> str:
     try:
         content = path.read_bytes()
         # Windows editors and shells add a byte-order mark, and some write UTF-16.
-        table = tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
         raise ConfigError(f"The config {path} cannot be read: {error.strerror}. Check its path.") from None
     except UnicodeDecodeError:
         raise ConfigError(f"The config {path} is not UTF-8 text. Save it again as UTF-8.") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(_read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(
             f"The config {path} is not valid TOML: {error}. Put text in quotes, and Windows paths in single quotes."

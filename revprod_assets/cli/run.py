@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 
-from revprod_assets.cli.console import progress_bars, say
+from revprod_assets.cli.console import progress_bars, say, show_table
 from revprod_assets.cli.flags import as_flags
 from revprod_assets.cli.results import print_results
 from revprod_assets.cli.startup import lasting_objects
@@ -13,6 +13,7 @@ from revprod_assets.interrupts import INTERRUPTED, deferring_interrupts
 from revprod_assets.pipeline.dry_run import DryRun
 from revprod_assets.pipeline.run import Run, open_run
 from revprod_assets.pipeline.source import Source, read_source
+from revprod_assets.readers.guess import unsettled
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.ownership import require_own_names
 from revprod_assets.study import Study
@@ -58,6 +59,11 @@ def _read(recipe: Recipe, study: Study) -> Source:
         say(f"Flags remembered from the last run: {flags}. Name a --config or a panel to start without them.")
     require_own_names(study.out)
     source = read_source(study)
+    show_table("The column of each role", ["role", "column", "read as"], source.panel.roles, text_columns=3)
+    say("", *(f"Industry {code} is {label}." for code, label in source.panel.industry_labels.items()))
+    if marked := unsettled(recipe.text()):
+        say("Warning: these guesses of `revprod init` are still in doubt. Settle each, and delete its CHECK.")
+        say(*(f"  {line}" for line in marked))
     say(*(f"Note: {note}" for note in source.panel.notes), f"Read {len(source.panel.frame):,} rows.")
     return source
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from revprod_assets.readers import keys
+from revprod_assets.readers import industries, keys
 from revprod_assets.readers.judging import judge_form, judge_names, settled
 from revprod_assets.readers.lookup import only_index, read_indices
 from revprod_assets.readers.records import Field, Kind, Records, read_records
@@ -14,10 +14,11 @@ from revprod_assets.readers.settings import Asset, Capital, Columns, PanelSettin
 from revprod_assets.readers.table import Request, listing, quoted
 from revprod_assets.readers.units import to_levels, units_of
 from revprod_assets.readers.wages import WAGE_KEYS, add_wage_share, choose_wages, wage_fields
-from revprod_core.errors import PanelError, SpecError
+from revprod_core.errors import PanelError, SampleTooSmallError, SpecError
 from revprod_core.panel.capital import AssetType, perpetual_inventory
 from revprod_core.panel.deflators import deflate
 from revprod_core.panel.doubts import Doubt, doubts_of_meaning
+from revprod_core.panel.sample import require_consecutive_years
 
 _KEYS: dict[str, Kind] = {"firm": "firm", "year": "year", "industry": "industry"}
 _AMOUNTS = ("revenue", "materials", "capital", "labor")
@@ -31,6 +32,7 @@ class LoadedPanel:
     notes: list[str]  # what was noticed, assumed or set missing
     roles: list[tuple[str, str, str]]  # each role that was read, its column in the file, and its units
     doubts: list[Doubt]  # their messages are among the notes
+    industry_labels: dict[str, str]  # for display only
 
 
 def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wages: bool = False) -> LoadedPanel:
@@ -50,6 +52,10 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wa
     records = read_records(Request(settings, settings.limits), fields, unique_by="firm")
 
     frame, notes = records.frame, list(records.notes)
+    try:
+        require_consecutive_years(frame["year"].unique())
+    except SampleTooSmallError as error:
+        raise PanelError(str(error)) from None
     if "industry" not in frame:
         if settings.industry_digits:
             raise PanelError("`industry_digits` is set, but no industry. Set `industry` under [panel.columns].")
@@ -71,11 +77,16 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wa
     notes += judge_names({role: field.name for role, field in fields.items() if role in records.frame}, records.columns)
     if settings.industry_digits:
         notes += keys.uneven_codes(frame["industry"])
-        frame["industry"] = keys.shorten_industries(frame["industry"], settings.industry_digits)
+        shortened = keys.shorten_industries(frame["industry"], settings.industry_digits)
+        frame["industry"], spelling_notes = industries.one_spelling(shortened)
+        notes += spelling_notes
+    notes += industries.industry_changes(frame)
+    present = set(frame["industry"].unique())
+    labels = {code: label for code, label in records.industry_labels.items() if code in present}
 
     frame = frame[[name for name in dict.fromkeys([*_KEYS, *_AMOUNTS, *_OPTIONAL, *extras]) if name in frame]]
     described = list(_described(fields, records, settings))
-    return LoadedPanel(frame, records.account, list(dict.fromkeys(notes)), described, doubts)
+    return LoadedPanel(frame, records.account, list(dict.fromkeys(notes)), described, doubts, labels)
 
 
 def _described(

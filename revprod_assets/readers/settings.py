@@ -54,7 +54,7 @@ class FileSettings(_Settings):
     filter: str | None = None
     derived: dict[str, str] = {}
     value_labels: bool | None = None
-    year_format: str | None = Field(default=None, pattern=r"^(stata_date|excel_date|.*%[yY].*)$")
+    year_format: str | None = Field(default=None, pattern=r"^((fiscal )?(stata_date|excel_date)|.*%[yY].*)$")
     industry_width: int | None = Field(default=None, ge=1, le=20)
     missing: MissingCodes = ()
     missing_by_column: dict[str, MissingCodes] = {}

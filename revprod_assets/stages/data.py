@@ -20,7 +20,9 @@ def cut_panel(source: Source, study: Study) -> Cut:
     rows = frame.assign(material_share=material_share(frame), characteristics=packed(frame, study.spec.columns))
     lines = [*loaded.account, ("rows in the prepared panel", len(frame)), *((note, None) for note in loaded.notes)]
     rows = rows.reindex(columns=list(panel.PREPARED_PANEL.columns))
-    return Cut(rows, [(panel.PANEL_ACCOUNT, numbered(lines))], partial(_as_users_know_them, study))
+    labels = pd.DataFrame(list(loaded.industry_labels.items()), columns=["code", "label"])
+    whole = [(panel.PANEL_ACCOUNT, numbered(lines)), (panel.INDUSTRY_LABELS, labels)]
+    return Cut(rows, whole, partial(_as_users_know_them, study))
 
 
 def _as_users_know_them(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
@@ -66,7 +68,7 @@ def numbered(lines: list) -> pd.DataFrame:
 
 
 PREPARED_PANEL = Stage(
-    tables=(panel.PREPARED_PANEL, panel.PANEL_ACCOUNT),
+    tables=(panel.PREPARED_PANEL, panel.PANEL_ACCOUNT, panel.INDUSTRY_LABELS),
     group=groups.DATA,
     cut=cut_panel,
     settings=lambda study: {"columns": sorted(study.spec.columns)},

@@ -175,7 +175,7 @@ def require_consecutive_years(years: Iterable[int], needed: int = 2) -> None:
     if steps <= {1} or any(set(range(year, year + needed)) <= set(present) for year in present):
         return
     pattern = f"one year in every {min(steps)}" if len(steps) == 1 else "gaps"
-    raise PanelError(
+    raise SampleTooSmallError(
         f"The years are not consecutive: the panel has {pattern} ({_listed(present)}). The estimator compares each "
         f"firm with itself a year before, and needs at least {needed} years in a row. Add the years between, or check "
         "the year column."

@@ -68,7 +68,7 @@ def checked_panel(panel: pd.DataFrame) -> pd.DataFrame:
         firm, year = panel["firm"][repeated].iloc[0], panel["year"][repeated].iloc[0]
         raise PanelError(
             f"Firm {firm} has more than one row for {year} ({repeated.sum()} repeated rows in all). "
-            "Keep one row for each firm and year."
+            "Keep one row for each firm and year. If the data is quarterly or monthly, sum the flows to years first."
         )
     return panel
 

@@ -44,7 +44,7 @@ def find_encoding(source: Source) -> tuple[str, list[str]]:
             f"{source.label} mixes UTF-8 with another encoding, as in the line {quoted(broken[0])}. Correct "
             f"such lines or, if ids and industries have no accents, set {request.key('encoding', _ANY_BYTES)}."
         )
-    encoding = _code_page(sample, [name for name in request.wanted if not name.isascii()])
+    encoding = guess_code_page(sample, [name for name in request.wanted if not name.isascii()])
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", sample.decode(encoding, "replace"))
     return encoding, [
         f"{source.label} is not UTF-8 and was read as {encoding}, which gives {quoted(word and word[0])}. "
@@ -63,7 +63,7 @@ def _not_utf8(blocks: Iterator[bytes]) -> bytes | None:
     return None
 
 
-def _code_page(sample: bytes, names: list[str]) -> str:
+def guess_code_page(sample: bytes, names: list[str]) -> str:
     texts = {page: sample.decode(page, "replace") for page in _CODE_PAGES}
     possible = [page for page, text in texts.items() if "\ufffd" not in text]
     for page in possible:

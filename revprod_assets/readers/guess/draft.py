@@ -20,7 +20,7 @@ from revprod_assets.readers.judging import GROSS_OUTPUT, remedy, scale_by_year
 from revprod_assets.readers.layouts import find_layout
 from revprod_assets.readers.panel import read_panel
 from revprod_assets.readers.records import find_files
-from revprod_assets.readers.repeats import separating_filter
+from revprod_assets.readers.causes import separating_filter
 from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import Request, listing
 from revprod_core.errors import PanelError

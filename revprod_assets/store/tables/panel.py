@@ -49,6 +49,13 @@ PANEL_ACCOUNT = table(
     {"item": text("The cause, or the note."), "rows": whole("How many rows; null for a note.", nullable=True)},
 )
 
+INDUSTRY_LABELS = table(
+    "industry_labels",
+    "One row per industry whose code has a value label in the panel's file. The label is only for display.",
+    {"code": text("The industry, as the other tables have it.")},
+    {"label": text("Its label.")},
+)
+
 CLEANED_PANEL = table(
     "cleaned_panel",
     "One row per firm of a cell's sample and year of its window.",
