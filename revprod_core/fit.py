@@ -163,9 +163,9 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """The messages of the failed checks, and why demand or welfare is missing if it is."""
+        """Any doubts about the columns, the messages of the failed checks, and why demand or welfare is missing if it is."""
         failed = [check.message for check in self._checks if not check.passed]
-        return failed + ([self.model.reason] if self.model.reason else [])
+        return [*self.selection.doubts, *failed, *filter(None, [self.model.reason])]
 
     def __repr__(self) -> str:
         return self.summary()
@@ -190,6 +190,6 @@ def estimate(panel: pd.DataFrame, year: int | None = None, spec: Spec = DEFAULT_
     sample = selection.sample(spec)
     with one_thread():
         fit = Fit(spec, selection, sample, complete_model(sample, estimate_supply(sample, spec), spec))
-    for message in fit.warnings:
+    for message in fit.warnings[len(selection.doubts) :]:
         warnings.warn(message, RevprodWarning, stacklevel=2)
     return fit

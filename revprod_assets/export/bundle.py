@@ -118,7 +118,7 @@ def _figures(results: Results, cells: Sequence[Cell]) -> dict[str, tuple[str, Ch
     """By the name of its file: each chart, with the place that it is of."""
     found = {name: ("", chart) for name, chart in charts.of_study(results).items()}
     for industry, stem in _stems(list(results.industries)).items():
-        place = labels.industry(industry)
+        place = results.title(industry)
         own = joint.firm_charts(results, industry) if industry in results.joint else {}
         own |= charts.of_industry(results, industry)
         found |= {f"{name}-{stem}": (place, chart) for name, chart in own.items()}

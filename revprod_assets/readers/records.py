@@ -1,5 +1,6 @@
 """Reads named columns from the files of one table, into typed rows that are unique by their key."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -12,11 +13,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from revprod_assets.readers import industries, keys, years
+from revprod_assets.readers import industries, keys, roles, years
 from revprod_assets.readers.amounts import read_amounts
 from revprod_assets.readers.causes import explain_repeats
 from revprod_assets.readers.column import Column, as_text, spelled, where
 from revprod_assets.readers.files import open_table
+from revprod_assets.readers.layouts import layout_hint
 from revprod_assets.readers.repeats import Conflicts, sorted_unique
 from revprod_assets.readers.settings import PanelSettings, matching
 from revprod_assets.readers.table import Request, Table, fold, listing, positions, quoted
@@ -115,7 +117,7 @@ def _remedy(conflicts: Conflicts, files: list[Path], request: Request, fields: M
     return explain_repeats(one, request, by.name, fields["year"].name, by.kind) or general
 
 
-def _locate(table: Table, field: Field) -> int | None:
+def _locate(table: Table, field: Field, request: Request) -> int | None:
     found = positions(field.name, table.names)
     if len(found) > 1:
         raise PanelError(
@@ -123,11 +125,25 @@ def _locate(table: Table, field: Field) -> int | None:
             f"(numbers {', '.join(str(at + 1) for at in found[:5])}). Rename all but one."
         )
     if not found and not field.optional:
+        if hint := layout_hint(table, request) or _value_added_hint(table, field):
+            raise PanelError(f"{table.label} has no column {quoted(field.name)}. {hint.strip()}")
         raise PanelError(
             f"{table.label} has no column {quoted(field.name)}.{suggestion(field.name, table.names)} "
             f"Set {field.setting} to one of {listing(filter(None, table.names))}."
         )
     return found[0] if found else None
+
+
+def _value_added_hint(table: Table, field: Field) -> str:
+    added = [name for name in table.names if roles.strength("value_added", name) > 0]
+    revenue = max(table.names, key=lambda name: roles.strength("revenue", name), default="")
+    if field.name != "materials" or not added or roles.strength("revenue", revenue) <= 0:
+        return ""
+    expression = " - ".join(map(roles.in_expression, (revenue, added[0])))
+    return (
+        f"Materials are revenue less value added, so set materials = {json.dumps(expression, ensure_ascii=False)} "
+        f"under [panel.derived]. If another column has them, name it as {field.setting}."
+    )
 
 
 def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of_several: bool) -> Records:
@@ -137,8 +153,8 @@ def _read_file(path: Path, request: Request, fields: Mapping[str, Field], one_of
         fields = {**fields, "year": replace(fields["year"], optional=True)}
     for name in request.settings.missing_by_column:
         if not positions(name, table.names) and not positions(name, request.wanted):
-            _locate(table, Field(name, "amount", "the name in `missing_by_column`"))
-    places = {key: at for key, field in fields.items() if (at := _locate(table, field)) is not None}
+            _locate(table, Field(name, "amount", "the name in `missing_by_column`"), request)
+    places = {key: at for key, field in fields.items() if (at := _locate(table, field, request)) is not None}
     distinct = sorted(set(places.values()))
     cells = dict(zip(distinct, table.load(distinct), strict=True))
     rows = table.numbered(len(cells[distinct[0]]))

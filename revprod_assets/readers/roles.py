@@ -1,5 +1,6 @@
 """What the name and the label of a column say about its role, in the words that economists use."""
 
+import keyword
 import re
 import unicodedata
 from functools import lru_cache
@@ -113,6 +114,11 @@ def says_log(name: str) -> bool:
 
 def base_in_name(name: str) -> float | None:
     return 10.0 if re.search(r"(?<![a-z])(log|lg|l)[_ ]?10(?!\d)", name, re.IGNORECASE) else None
+
+
+def in_expression(name: str) -> str:
+    """A column's name as a filter or a derived column must spell it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 def _words(text: str) -> list[str]:

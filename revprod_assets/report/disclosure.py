@@ -44,6 +44,7 @@ AGGREGATE_TABLES = (
     "diagnostics",
     "sample_account",
     "panel_account",
+    "industry_labels",
 )
 
 WITHHELD_TABLE = table(

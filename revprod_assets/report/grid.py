@@ -67,7 +67,8 @@ class Scope:
         return line.cell.status != "estimated" or bool(self.results.failed_checks(line.cell))
 
     def _named(self, cell: Cell, flag: bool = False) -> list[str]:
-        return [f"{getattr(cell, name)}{_FLAG * (flag and name == 'year')}" for name in self.lead]
+        names = {"industry": self.results.title(cell.industry, short=True), "year": f"{cell.year}{_FLAG * flag}"}
+        return [names[name] for name in self.lead]
 
 
 def entry(value: float | None, error: float | None = None, term: str = "") -> Entry:

@@ -34,7 +34,7 @@ def render(results: Results, fingerprint: str) -> str:
     # An industry is linked to by its position, so that its name reaches no attribute.
     order = sorted(results.industries, key=lambda industry: industry not in results.latest | results.joint)
     anchors = {industry: f"industry-{position}" for position, industry in enumerate(order, start=1)}
-    environment.filters |= {"prose": _prose, "svg": svg, "counted": labels.counted, "industry": labels.industry}
+    environment.filters |= {"prose": _prose, "svg": svg, "counted": labels.counted, "industry": results.title}
     environment.globals |= {"anchors": anchors, "colors": COLORS, "shortened": labels.shortened}
     return environment.get_template("report.html").render(
         results=results,

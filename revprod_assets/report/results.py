@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from revprod_assets.pipeline.run import all_tables
+from revprod_assets.report import labels
 from revprod_assets.report.disclosure import AGGREGATE_TABLES, screened, withheld_table
 from revprod_assets.report.markets import read_scenarios
 from revprod_assets.report.messages import unquoted
@@ -107,6 +108,15 @@ class Results:
             for row in rows
             if row["last_year"] is not None
         }
+
+    def title(self, industry: str, short: bool = False) -> str:
+        """How an industry is shown: with its value label if it has one, and unless `short` with the word before it."""
+        name = industry if short else labels.industry(industry)
+        return f"{name}: {self._labels[industry]}" if industry in self._labels else name
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return {row["code"]: row["label"] for row in self.rows("industry_labels")}
 
     def years_of(self, industry: str) -> list[Cell]:
         """The industry's cells, and the years that only the joint estimator has."""

@@ -1,7 +1,7 @@
 """The joint estimator on every industry of a panel, and its result."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -18,6 +18,7 @@ from revprod_core.joint.firms import firm_rows
 from revprod_core.joint.industry import JointIndustry
 from revprod_core.joint.settings import require_supported
 from revprod_core.joint.tables import by_industry, each_once, stacked, with_errors
+from revprod_core.panel.doubts import warn_of_doubts
 from revprod_core.panel.schema import ALL_INDUSTRIES, checked_industries, with_roles
 from revprod_core.parallel import one_thread
 from revprod_core.spec import DEFAULT_SPEC, Spec
@@ -38,6 +39,7 @@ class JointFit:
     linking: Linking
     industries: Mapping[str, JointIndustry]
     skipped: Mapping[str, str]
+    _doubts: Sequence[str] = ()
 
     @cached_property
     def params(self) -> pd.DataFrame:
@@ -139,7 +141,7 @@ class JointFit:
             name: [*(check.message for check in each.checks if not check.passed), *each.notes]
             for name, each in self.industries.items()
         }
-        return [*left_out, *each_once(own), *self._shared_ids]
+        return [*self._doubts, *left_out, *each_once(own), *self._shared_ids]
 
     @cached_property
     def _shared_ids(self) -> list[str]:
@@ -228,7 +230,9 @@ def estimate_joint(
     if draws:
         require_draws(draws)
     industries, failed = {}, {}
-    for name, rows in checked_industries(with_roles(panel, columns)):
+    by_industry = dict(checked_industries(with_roles(panel, columns)))
+    doubts = warn_of_doubts(*by_industry.values())
+    for name, rows in by_industry.items():
         rows["price_index"] = index_by_row(rows, price_index)
         try:
             industries[name] = JointIndustry.estimated(name, rows, spec, linking)
@@ -237,8 +241,8 @@ def estimate_joint(
     skipped = _reasons(failed, industries)
     if draws:
         industries = {name: each.with_draws(draws, seed, jobs) for name, each in industries.items()}
-    fit = JointFit(spec, linking, industries, skipped)
-    for message in fit.warnings:
+    fit = JointFit(spec, linking, industries, skipped, doubts)
+    for message in fit.warnings[len(doubts) :]:
         warnings.warn(message, RevprodWarning, stacklevel=2)
     return fit
 

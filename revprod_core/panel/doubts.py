@@ -46,8 +46,15 @@ class Doubt:
     factors: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
 
 
-def warn_of_doubts(panel: pd.DataFrame) -> list[str]:
-    """Issue a warning for each doubt about a checked panel, and return their messages."""
+def warn_of_doubts(*industries: pd.DataFrame) -> list[str]:
+    """Issue a warning for each doubt about the checked panels of some industries, and return their messages."""
+    panel = industries[0]
+    if industries[1:]:
+        # Ids may repeat between industries.
+        numbered = (
+            rows.assign(firm=pd.factorize(rows["firm"])[0] * len(industries) + at) for at, rows in enumerate(industries)
+        )
+        panel = pd.concat(numbered)
     found = list(doubts_of_form({role: panel[role].to_numpy() for role in LEVELS})) or doubts_of_meaning(panel)
     messages = [f"{doubt.finding} {REMEDIES[doubt.kind]}" for doubt in found]
     for message in messages:

@@ -1,6 +1,6 @@
 """The sample of a cell: the firms of an industry that have usable rows in every year of a window."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from revprod_core.panel.characteristics import (
     lags_read,
     require_variation,
 )
+from revprod_core.panel.doubts import warn_of_doubts
 from revprod_core.panel.schema import LEVELS, checked_panel
 from revprod_core.spec import DEFAULT_SPEC, Spec
 
@@ -108,6 +109,8 @@ class Selection:
     year: int
     rows: pd.DataFrame
     reason: NDArray
+    # About the whole panel's columns. They have been issued as warnings.
+    doubts: Sequence[str] = ()
 
     @cached_property
     def kept(self) -> pd.DataFrame:
@@ -204,13 +207,14 @@ def require_cell_years(panel: pd.DataFrame, spec: Spec) -> list[int]:
 def select_cell(panel: pd.DataFrame, year: int | None, spec: Spec) -> Selection:
     """Check a user's panel of one industry, and select the rows of a year: the last, by default."""
     panel = checked_panel(panel)
+    doubts = warn_of_doubts(panel)
     possible = require_cell_years(panel, spec)
     if year is not None and year not in possible:
         raise PanelError(
             f"The panel has no {len(window(0, spec))}-year window that ends in {year!r}. "
             f"Choose one of {', '.join(map(str, possible))}."
         )
-    return select_rows(panel, possible[-1] if year is None else int(year), spec)
+    return replace(select_rows(panel, possible[-1] if year is None else int(year), spec), doubts=doubts)
 
 
 def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:

@@ -1,7 +1,7 @@
 """All the years of an industry, estimated together, and the result."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -13,6 +13,7 @@ from revprod_core.errors import EstimationError, PanelError, RevprodWarning, Spe
 from revprod_core.estimation.supply import estimate_supply
 from revprod_core.inference.diagnostics import as_frame
 from revprod_core.panel.deflators import look_up
+from revprod_core.panel.doubts import warn_of_doubts
 from revprod_core.panel.sample import require_cell_years, select_rows
 from revprod_core.panel.schema import checked_panel, industry_of
 from revprod_core.parallel import one_thread
@@ -39,6 +40,7 @@ class YearsFit:
     pooled: bool
     model: YearsModel
     skipped: Mapping[int, str]
+    _doubts: Sequence[str] = ()
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
@@ -94,7 +96,7 @@ class YearsFit:
         failed = self.diagnostics[~self.diagnostics["passed"]].groupby("name", sort=False)["year"]
         if checks := [f"{name} in {', '.join(map(str, years))}" for name, years in failed]:
             found.append(f"Some checks failed: {'; '.join(checks)}. `diagnostics` says what they mean.")
-        return found
+        return [*self._doubts, *found]
 
     def summary(self) -> str:
         """The main estimates by year and the warnings, as text."""
@@ -138,6 +140,7 @@ def estimate_years(
         )
     linking.require_fits(spec)
     panel = checked_panel(panel)
+    doubts = warn_of_doubts(panel)
     panel["price_index"] = index_by_row(panel, price_index)
     samples, supplies, skipped = {}, {}, {}
     with one_thread():
@@ -150,8 +153,8 @@ def estimate_years(
         if not supplies:
             raise EstimationError(f"No year could be estimated. In {max(skipped)}: {skipped[max(skipped)]}")
         model = link_years(Industry.of(panel, samples, spec), supplies, spec, linking, pooled)
-    fit = YearsFit(industry_of(panel), spec, linking, pooled, model, skipped)
-    for message in fit.warnings:
+    fit = YearsFit(industry_of(panel), spec, linking, pooled, model, skipped, doubts)
+    for message in fit.warnings[len(doubts) :]:
         warnings.warn(message, RevprodWarning, stacklevel=2)
     return fit
 

@@ -18,7 +18,9 @@ def repaired(texts: Iterable[str], wanted: Sequence[str]) -> tuple[dict[str, str
     found = {text: decoded for text, data in raw.items() if (decoded := _utf8(data)) is not None}
     if not (legacy := [text for text in raw if text not in found]):
         return found, None
-    page = guess_code_page(b"\n".join(raw[text] for text in legacy[:200]), [name for name in wanted if not name.isascii()])
+    page = guess_code_page(
+        b"\n".join(raw[text] for text in legacy[:200]), [name for name in wanted if not name.isascii()]
+    )
     # Replacing the bytes that the page lacks could make two ids the same.
     found |= {text: raw[text].decode(page, "backslashreplace") for text in legacy}
     return found, (page, found[legacy[0]])

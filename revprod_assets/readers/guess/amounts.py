@@ -224,7 +224,7 @@ def _guess(found: Candidates, role: str, mappings: Mapping[tuple, float]) -> Gue
     doubts = look.doubt_of_name(role, name)
     for other in overruled if role == "capital" else ():
         if other in found.logs and np.mean(np.abs(np.append(found.rows.changes(found.logs[other]), 1)) < 1e-9) > 0.5:
-            doubts.append(f"{other!r} hardly ever changes, as share capital does not")
+            doubts.append(f"{other!r} hardly ever changes, so it may be share capital")
     if nominal := [other for other, real in found.nominal.items() if real == name and role != "labor"]:
         doubts.append(f"it seems to be {nominal[0]!r} in constant prices")
     return Guess(name, doubts, [other for other in rivals if other not in same])

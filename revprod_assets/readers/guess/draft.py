@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from revprod_assets.readers import roles
+from revprod_assets.readers.causes import separating_filter
 from revprod_assets.readers.column import as_text
 from revprod_assets.readers.files import open_table
 from revprod_assets.readers.guess.amounts import Reading, guess_amounts
@@ -20,7 +21,6 @@ from revprod_assets.readers.judging import GROSS_OUTPUT, remedy, scale_by_year
 from revprod_assets.readers.layouts import find_layout
 from revprod_assets.readers.panel import read_panel
 from revprod_assets.readers.records import find_files
-from revprod_assets.readers.causes import separating_filter
 from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import Request, listing
 from revprod_core.errors import PanelError
@@ -217,7 +217,7 @@ def _wage_line(look: Look, role: str, guesses: Mapping[str, Guess]) -> str:
 
 def _derived_lines(reading: Reading) -> Iterator[str]:
     for role, (first, sign, second) in reading.derived.items():
-        expression = f" {sign} ".join(name if name.isidentifier() else f"`{name}`" for name in (first, second))
+        expression = f" {sign} ".join(map(roles.in_expression, (first, second)))
         how = "revenue less value added" if role == "materials" else "value added plus materials"
         line = _marked(f"{role} = {_string(expression)}", f"no column has it, so it is {how}")
         yield from ("", "[panel.derived]", line)
