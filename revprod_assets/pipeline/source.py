@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from revprod_assets.errors import ConfigError
-from revprod_assets.readers.panel import LoadedPanel, read_panel
+from revprod_assets.readers.panel import LoadedPanel, read_panel, require_yearly
 from revprod_assets.study import Study
 from revprod_core.errors import PanelError, suggestion
 from revprod_core.joint.sample import FEWEST_YEARS
@@ -50,6 +50,7 @@ def read_source(study: Study) -> Source:
     """Read the panel and check that it has the cells asked for. Every refusal comes before the store is touched."""
     before = file_states(study.panel.files())
     panel = read_panel(study.panel, study.spec.columns, wages=study.spec.flexible_labor)
+    require_yearly(panel)
     files = hash_files(study.panel.files())
     if file_states(study.panel.files()) != before:
         raise PanelError("The panel's files changed while they were read. Run again once they are fully written.")

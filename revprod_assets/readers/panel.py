@@ -52,10 +52,6 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wa
     records = read_records(Request(settings, settings.limits), fields, unique_by="firm")
 
     frame, notes = records.frame, list(records.notes)
-    try:
-        require_consecutive_years(frame["year"].unique())
-    except SampleTooSmallError as error:
-        raise PanelError(str(error)) from None
     if "industry" not in frame:
         if settings.industry_digits:
             raise PanelError("`industry_digits` is set, but no industry. Set `industry` under [panel.columns].")
@@ -67,12 +63,13 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wa
     frame, unit_notes = to_levels(frame, amounts, settings)
     doubts = list(judge_form(frame, amounts, settings))
     notes += unit_notes + settled(doubts, settings) + _unlinked_years(frame)
+    as_filed = frame
     # Indices are matched on the full codes, as the tables may be finer than the cells.
     for prepare in (add_wage_share, _add_price_index, _deflate, _build_capital):
         frame, step_notes = prepare(frame, settings)
         notes += step_notes
     if not doubts:
-        doubts = doubts_of_meaning(frame)
+        doubts = doubts_of_meaning(as_filed.assign(capital=frame["capital"]), frame)
         notes += settled(doubts, settings)
     notes += judge_names({role: field.name for role, field in fields.items() if role in records.frame}, records.columns)
     if settings.industry_digits:
@@ -87,6 +84,14 @@ def read_panel(settings: PanelSettings, extra_columns: Sequence[str] = (), *, wa
     frame = frame[[name for name in dict.fromkeys([*_KEYS, *_AMOUNTS, *_OPTIONAL, *extras]) if name in frame]]
     described = list(_described(fields, records, settings))
     return LoadedPanel(frame, records.account, list(dict.fromkeys(notes)), described, doubts, labels)
+
+
+def require_yearly(panel: LoadedPanel) -> None:
+    """Refuse a panel that is read rightly, but in which no year follows another."""
+    try:
+        require_consecutive_years(panel.frame["year"].unique())
+    except SampleTooSmallError as error:
+        raise PanelError(str(error)) from None
 
 
 def _described(

@@ -80,11 +80,11 @@ def doubts_of_form(levels: Mapping[str, Array], names: Mapping[str, str] | None 
         yield Doubt("log_base", finding, tuple(tens), certain=True)
 
 
-def doubts_of_meaning(panel: pd.DataFrame) -> list[Doubt]:
-    """About how the amounts, which are in levels, go together."""
+def doubts_of_meaning(panel: pd.DataFrame, deflated: pd.DataFrame | None = None) -> list[Doubt]:
+    """About how the amounts, which are in levels, go together. A deflator can undo a change of currency."""
     amounts = Amounts.of(panel)
     found = [*_of_materials(amounts), *_of_share(amounts), *_of_capital(amounts)]
-    changes = list(_of_units_by_year(amounts))
+    changes = list(_of_units_by_year(amounts if deflated is None else Amounts.of(deflated)))
     return [*changes, *(doubt for doubt in found if not changes or doubt.kind not in ("drift", "proportion"))]
 
 
@@ -115,10 +115,10 @@ class Amounts:
         follows = (np.diff(self.firm[order]) == 0) & (np.diff(self.year[order]) == 1)
         return order[1:][follows], order[:-1][follows]
 
-    def changes(self, values: Array) -> Array:
-        """From the year before, for the `pairs` that have both values."""
+    def changes(self, values: Array, known_only: bool = True) -> Array:
+        """From the year before, for each of the `pairs`."""
         changes = values[self.pairs[0]] - values[self.pairs[1]]
-        return changes[np.isfinite(changes)]
+        return changes[np.isfinite(changes)] if known_only else changes
 
     def median_changes(self, values: Array) -> dict[int, float]:
         """By year, among continuing firms."""
@@ -186,8 +186,9 @@ def _of_share(amounts: Amounts) -> Iterator[Doubt]:
             yield Doubt("share_form", f"The median material share is {np.median(given):.3g}.", roles)
             return
         share = amounts.logs["material_share"]
-        # Different deflators move the two apart between years, but hardly within one.
-        if (agreement := correlation(amounts.within_years(share), amounts.within_years(gap))) < 0.5:
+        # Different deflators move the two apart between years or between industries, but not within both.
+        agreement = correlation(amounts.within_years(share), amounts.within_years(gap))
+        if agreement < 0.5 and not correlation(amounts.changes(share, False), amounts.changes(gap, False)) > 0.5:
             finding = f"The material share has a correlation of only {agreement:.2f} with materials over revenue."
             yield Doubt("other_share", finding, roles, certain=agreement < 0.2 and np.isfinite(share).sum() > 300)
         gap = share

@@ -77,7 +77,7 @@ def disguised(seed):
 
     unit = random.choice([1, 1e3, 1e6])
     rows[MONEY] /= unit
-    others = {name: values / (unit if values.abs().median() > 1e4 else 1) for name, values in others.items()}
+    others = {name: values / (unit if np.median(np.abs(values)) > 1e4 else 1) for name, values in others.items()}
     form = random.choice(
         ["levels", "logs", "log10", "negative", "mixed units", "year"], p=[0.4, 0.2, 0.1, 0.1, 0.1, 0.1]
     )

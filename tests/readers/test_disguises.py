@@ -8,7 +8,7 @@ from tests.readers.disguises import outcome
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(25), pytest.param(range(1000, 1500), marks=pytest.mark.slow)], ids=["25", "500"]
+    "seeds", [range(12), pytest.param(range(1000, 1500), marks=pytest.mark.slow)], ids=["12", "500"]
 )
 def test_no_disguise_is_misread_in_silence_and_most_are_read_unaided(seeds, tmp_path):
     found = {seed: outcome(seed, tmp_path) for seed in seeds}

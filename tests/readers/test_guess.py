@@ -30,7 +30,7 @@ def test_doubts_are_marked(plants, tmp_path):
     frame = frame.assign(employees=1, revenue=np.log(frame["revenue"]), firm="same")
     frame.to_stata(tmp_path / "a.dta", write_index=False, variable_labels={"v17": "Cost of raw materials"})
     draft = draft_config(tmp_path / "a.dta", tmp_path)
-    assert doubted(draft) == {"firm", "materials", "capital", "labor", "logs"}
+    assert doubted(draft) == {"firm", "materials", "capital", "logs", "log_base"}
     config = tomllib.loads(draft)["panel"]
     assert (config["columns"]["materials"], config["logs"]) == ("v17", ["revenue"])
 

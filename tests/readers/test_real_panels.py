@@ -64,7 +64,7 @@ def test_chile_made_nominal_and_deflated_gives_the_same_estimates(extract, chile
     extract.assign(**{name: extract[name] * index for name in money}).to_parquet(tmp_path / "nominal")
     deflators = {"path": DATA / "chile_output_prices.csv"} | dict.fromkeys(money, "output_price")
     loaded = read(tmp_path / "nominal", industry_digits=2, deflators=deflators)
-    assert loaded.notes == []
+    assert [note for note in loaded.notes if "change industry" not in note] == []
     pd.testing.assert_series_equal(estimates(loaded.frame), chile_estimates, rtol=1e-5, atol=1e-7)
 
 

@@ -23,7 +23,7 @@ from revprod_core.panel.schema import LEVELS
 _CLOSE = 1.25
 _MOST_PAIRS, _MOST_INPUTS = 12, 6
 # What a role is worth if no column fits it. A column with fewer points is left out.
-_NO_COLUMN = 0.75
+_NO_COLUMN = 0.25
 _OTHER_ROLES = (*LEVELS, "material_share", "value_added", "investment", "wage_bill", "industry", "firm", "year")
 
 
@@ -121,8 +121,10 @@ class Candidates:
         size, ratio = np.exp(np.nanmedian(values)), np.exp(np.nanmedian(gap))
         lasting = correlation(*(self.within[name][rows] for rows in self.rows.pairs))
         points += 0.5 * (correlation(self.within[name], self.within[revenue]) > 0.2) + 0.5 * (lasting > 0.6)
-        # A fixed multiple of revenue is no input, and nor is noise.
-        points -= 4 * (np.nanstd(self.within[name] - self.within[revenue]) < 0.004) + 2 * (lasting < 0.3)
+        # A fixed multiple of revenue is no input, and nor is noise. Only a flow keeps close to revenue.
+        apart = np.nanstd(self.within[name] - self.within[revenue])
+        points -= 4 * (apart < 0.004) + 2 * (lasting < 0.3) + 1.5 * (apart < 0.25 * np.nanstd(self.within[revenue]))
+        points -= self.forms[name].logs != self.forms[revenue].logs
         unchanged = np.mean(np.abs(changes) < 1e-9) if len(changes) >= 10 else 0
         if role == "capital":
             return points - 5 * (unchanged > 0.5) + 0.5 * (0.05 < ratio < 10) - 0.75 * self.is_count(name)
@@ -133,7 +135,8 @@ class Candidates:
     def is_count(self, name: str) -> bool:
         """Whole numbers that are small enough to be workers."""
         if self.forms[name].logs:
-            return forms.base_of_logs(self.raw[name]) is not None
+            base = forms.base_of_logs(self.raw[name])
+            return base is not None and bool(base ** np.nanmedian(self.raw[name]) < 2000)
         values = self.raw[name][np.isfinite(self.logs[name])]
         return bool(len(values) and np.mean(values % 1 == 0) > 0.9 and np.median(values) < 2000)
 
@@ -200,7 +203,7 @@ def _mappings(found: Candidates) -> Iterator[tuple[tuple[str | None, ...], float
     # With no column for materials, the other roles are still found.
     alone = [(name, None) for name in found.look.named("revenue") if name in found.logs][:3]
     for revenue, materials in (*pairs, *alone):
-        points = found.pair(revenue, materials) if materials else found.name("revenue", revenue) + 3 * _NO_COLUMN
+        points = found.pair(revenue, materials) if materials else found.name("revenue", revenue) + 2
         others = [name for name in found.logs if name not in (revenue, materials)]
         options = []
         for role in ("capital", "labor"):

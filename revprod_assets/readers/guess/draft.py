@@ -19,7 +19,7 @@ from revprod_assets.readers.guess.keys import guess_keys
 from revprod_assets.readers.guess.look import Guess, Look
 from revprod_assets.readers.judging import GROSS_OUTPUT, remedy, scale_by_year
 from revprod_assets.readers.layouts import find_layout
-from revprod_assets.readers.panel import read_panel
+from revprod_assets.readers.panel import read_panel, require_yearly
 from revprod_assets.readers.records import find_files
 from revprod_assets.readers.settings import PanelSettings
 from revprod_assets.readers.table import Request, listing
@@ -115,11 +115,11 @@ def _tried(lines: list[str], folder: Path) -> tuple[list[str], list[str]]:
     if sum(file.stat().st_size for file in settings.files()) > _MOST_BYTES_TRIED:
         return [], []
     try:
-        doubts = read_panel(settings).doubts
+        require_yearly(panel := read_panel(settings))
     except PanelError as error:
         return [_marked("", f"a run would stop here. {error}")], []
-    by_year = [line for doubt in doubts if _is_plain_change_of_units(doubt) for line in _by_year_lines(doubt)]
-    left = [doubt for doubt in doubts if not _is_plain_change_of_units(doubt)]
+    by_year = [line for doubt in panel.doubts if _is_plain_change_of_units(doubt) for line in _by_year_lines(doubt)]
+    left = [doubt for doubt in panel.doubts if not _is_plain_change_of_units(doubt)]
     return [_marked("", f"{doubt.finding} {remedy(doubt, settings)}") for doubt in left], by_year
 
 

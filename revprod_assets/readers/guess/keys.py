@@ -42,6 +42,8 @@ def guess_keys(look: Look) -> Keys:
         rivals = [other for other in dict.fromkeys(close) if not _same_groups(values[name], values[other])]
         guesses[role] = Guess(name, look.doubt_of_name(role, name), rivals)
     firm, year = ids[best[0]], years[best[1]]
+    if (repeats := pd.DataFrame({"firm": firm, "year": year})[firm >= 0].dropna().duplicated().sum()) > rows / 10:
+        guesses["firm"].doubts.append(f"{repeats:,} of {rows:,} rows repeat a firm and year")
     return Keys(guesses | {"industry": _industry(look, ids, firm, best)}, firm, np.nan_to_num(year))
 
 
@@ -78,8 +80,10 @@ def _score(look: Look, firm: str, year: str, ids: Array, years: Array) -> float:
     if rows.empty:
         return names - 4
     # An amount also tells rows apart, but does not come back each year as a firm does.
-    comes_back = rows["year"].nunique() == 1 or len(rows) > 1.3 * rows["firm"].nunique()
-    return names + 5 * (1 - rows.duplicated().mean()) + 4 * comes_back + (rows["year"].nunique() > 1)
+    distinct = rows.drop_duplicates().assign(year=lambda rows: rows["year"].rank(method="dense"))
+    later = int((distinct["year"] > 1).sum())
+    comes_back = len(distinct.merge(distinct.assign(year=distinct["year"] + 1))) / later if later else 1
+    return names + 8 * len(distinct) / len(rows) + 4 * comes_back + bool(later)
 
 
 def _same_groups(first: Array, second: Array) -> bool:
