@@ -4,11 +4,19 @@ import argparse
 import os
 import platform
 
-from benchmarks import commands, library
+from benchmarks import commands, library, reading
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for benchmark in (library.fit, library.draws, library.firms, commands.census, commands.startup, commands.rerun)
+    for benchmark in (
+        library.fit,
+        library.draws,
+        library.firms,
+        reading.layouts,
+        commands.census,
+        commands.startup,
+        commands.rerun,
+    )
 }
 
 

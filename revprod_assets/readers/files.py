@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
+from revprod_assets.readers.expressions.steps import Expressions
 from revprod_assets.readers.layouts.headings import read_headings
 from revprod_assets.readers.layouts.long import join_items
 from revprod_assets.readers.layouts.wide import stack_years
@@ -108,15 +109,20 @@ def open_table(path: Path, request: Request) -> Table:
             f'{request.key("layout")} to "long" or "wide".'
         )
     has_items = settings.layout == "long" or settings.item_column is not None
+    expressions = Expressions.of(request)
     named = [name for name in (settings.item_column, settings.value_column) if name]
-    request = replace(request, wanted=[*request.wanted, *named])
-    table = _open_headed(path, request)
-    # The first rows are no sample of a file that is sorted by item.
-    if has_items and request.sample_rows is not None and table.reopen:
+    request = replace(request, wanted=[*request.wanted, *named, *expressions.columns])
+    table, whole = _open_headed(path, request), replace(request, sample_rows=None)
+    # The first rows are no sample of a file that is sorted by item, or by what the filter asks for.
+    needs_all = has_items or bool(expressions.conditions)
+    if needs_all and request.sample_rows is not None and table.reopen:
         table = table.reopen(None)
     if settings.layout == "wide":
-        table = stack_years(table, replace(request, sample_rows=None) if has_items else request)
-    return join_items(table, request) if has_items else table
+        table = stack_years(table, whole if needs_all else request)
+    if has_items:
+        early, expressions = expressions.split(table)
+        table = join_items(table, request, early.keep if early.conditions else None, bool(expressions.conditions))
+    return expressions.apply(table)
 
 
 def _open_headed(path: Path, request: Request) -> Table:

@@ -149,7 +149,10 @@ class Table:
 
     def holding(self, columns: Iterable[int]) -> "Table":
         """With these columns loaded now and kept, since each load is a pass over the file."""
-        held = self.cells(columns)
+        return self.serving(self.cells(columns))
+
+    def serving(self, held: dict[int, Cells]) -> "Table":
+        """With these columns from memory, for as long as `held` has them."""
 
         def load(columns: Sequence[int]) -> list[Cells]:
             cells = held | self.cells(at for at in columns if at not in held)

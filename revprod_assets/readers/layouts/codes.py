@@ -104,4 +104,4 @@ def find_year(columns: Mapping[int, Coded], request: Request) -> int | None:
 def find_firm(columns: Mapping[int, Coded], item: np.ndarray, year: np.ndarray) -> int | None:
     """The column that, with the year, brings most items together. A value splits them all, and an industry few."""
     joined = {at: count(column.codes, year, item) - count(column.codes, year) for at, column in columns.items()}
-    return max(joined, key=lambda at: (joined[at], len(columns[at].values)), default=None)
+    return max(joined, key=lambda at: (joined[at], -len(columns[at].values)), default=None)

@@ -112,8 +112,8 @@ def _all_items(table: Table, columns: Mapping[int, Coded], request: Request) -> 
     return _coded(whole.take(rows), columns, request)
 
 
-def _find_item(columns: Mapping[int, Coded], year: int | None) -> tuple[int, np.ndarray] | None:
-    """The column that tells a firm's rows of one year apart, and each row's firm and year."""
+def _find_item(columns: Mapping[int, Coded], year: int | None) -> tuple[int, int] | None:
+    """The column that tells a firm's rows of one year apart, and the column of the firm."""
     size = len(next(iter(columns.values())).codes)
     years = np.zeros(size, int) if year is None else columns[year].codes
     rest = {at: column for at, column in columns.items() if at != year}
@@ -125,32 +125,35 @@ def _find_item(columns: Mapping[int, Coded], year: int | None) -> tuple[int, np.
             continue
         group = groups(rest[firm].codes, years)
         cells = count(group, item.codes)
+        # Firms tell an industry's rows apart too, but each is in only one industry.
+        if count(rest[firm].codes, item.codes) < 1.5 * len(item.values):
+            continue
         # Repeats are allowed for, as with consolidated and unconsolidated accounts.
         if cells >= 1.5 * count(group) and cells >= 0.3 * size:
             # Firms and items can change places in all of the above, but items are words, and fewer.
             is_named = bool(_ITEM_NAMES.search(fold(item.name)))
             is_words = not matching(item.values, r".*\d.*").all()
-            found.append(((round(cells / size, 1), is_named, is_words, -len(item.values), -at), at, group))
-    if not found:
-        return None
-    _, at, group = max(found, key=lambda option: option[0])
-    return at, group
+            found.append(((round(cells / size, 1), is_named, is_words, -len(item.values), -at), at, firm))
+    return max(found)[1:] if found else None
 
 
 def _as_long(columns: Mapping[int, Coded], year: int | None) -> dict[str, str]:
     amounts = [at for at, column in columns.items() if at != year and _is_amount(column)]
     if not 0 < len(amounts) <= 2 * _PANEL_AMOUNTS or (found := _find_item(columns, year)) is None:
         return {}
-    item, group = found
-    # With several amounts that differ within a firm's year, the rows are quarters or versions of its accounts.
+    item, firm = found[0], columns[found[1]].codes
+    group = groups(firm) if year is None else groups(firm, columns[year].codes)
     values = [
         at
         for at in amounts
         if count(group, columns[at].codes) > 1.2 * count(group)
         and count(columns[item].codes, columns[at].codes) > len(columns[item].values) + 1
     ]
+    # With several amounts in each row, a firm's rows are quarters or versions of its accounts.
+    if sum(count(firm, columns[at].codes) > 1.2 * count(firm) for at in amounts) >= _PANEL_AMOUNTS:
+        return {}
     if len(values) > 1:
-        is_named = len(values) < _PANEL_AMOUNTS and _ITEM_NAMES.search(fold(columns[item].name))
+        is_named = _ITEM_NAMES.search(fold(columns[item].name))
         named = [at for at in values if _VALUE_NAMES.search(fold(columns[at].name))]
         values = (named or values) if is_named or len(named) == len(values) else []
     if not values:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from revprod_assets.readers.layouts.codes import Coded, count, encode, find_firm, find_year, first_of_each, groups
 from revprod_assets.readers.layouts.wide import VALUE, YEAR
@@ -13,14 +14,21 @@ from revprod_assets.readers.table import FILTERED, Cells, Request, Table, fold, 
 from revprod_core.errors import PanelError
 
 
-def join_items(table: Table, request: Request, keep: Callable[[Table], np.ndarray] | None = None) -> Table:
-    """The other columns, then one for each item. `keep` marks the rows to use, which lets a filter part repeats."""
+def join_items(
+    table: Table, request: Request, keep: Callable[[Table, list[str]], np.ndarray] | None, all_firms: bool
+) -> Table:
+    """The other columns, then one for each item.
+
+    `keep` marks the rows to use and may add notes, which lets a filter separate repeated items. A first look takes
+    only the first firms, unless `all_firms` is set.
+    """
     item_at, value_at = _item_and_value(table, request)
     others = [at for at in range(len(table.names)) if at not in (item_at, value_at)]
     named = _named_keys(table, request)
     is_first_look = request.sample_rows is not None
     needed = table.named(request.wanted) | {at for at in named if at is not None}
-    table = table.holding({item_at, value_at, *(others if is_first_look or None in named else needed)})
+    held = table.cells({item_at, value_at, *(others if is_first_look or None in named else needed)})
+    table = table.serving(held)
 
     item = _without_headers(_coded(table, item_at, request))
     request.check_size(f"{table.label}, with a column for each item,", columns=len(others) + len(item.values))
@@ -29,16 +37,23 @@ def join_items(table: Table, request: Request, keep: Callable[[Table], np.ndarra
     group, used, left_out = _firm_years(key, len(item.codes)), item.codes >= 0, table.left_out()
     if not used.all():
         left_out = [*left_out, ("no item", int((~used & np.any([codes >= 0 for codes in key], axis=0)).sum()))]
+    notes = list(table.notes)
     if keep is not None:
-        before, used = used, used & keep(table)
+        before, used = used, used & keep(table, notes)
         left_out = [*left_out, (FILTERED, _plain_rows(group, item, before) - _plain_rows(group, item, used))]
-    if request.sample_rows is not None:
+    if request.sample_rows is not None and not all_firms:
         used = used & _first_firms(key[0], group, item.codes, used, request.sample_rows)
     if not used.all():
         rows = np.flatnonzero(used)
         # An item that the filter drops keeps its column, so that naming it says "has no values".
         table, item, group = table.take(rows), replace(item, codes=item.codes[rows]), groups(group[rows])
     joined = _Joined(table.holding(range(len(table.names))) if is_first_look else table, request, group, key_at, item)
+
+    # A long file's keys take most of its memory, and one row of them for each firm and year is all that is needed.
+    key_cells = {at: joined.table.load([at])[0].take(joined.first) for at in key_at}
+    for at in (item_at, *key_at):
+        held.pop(at, None)
+    pa.default_memory_pool().release_unused()
 
     labels = joined.item_labels(others) if is_first_look else {}
     others = [at for at in others if at not in labels]
@@ -48,10 +63,12 @@ def join_items(table: Table, request: Request, keep: Callable[[Table], np.ndarra
         descriptions.append(", ".join(filter(None, (texts[codes[0]] for texts in labels.values()))) or None)
 
     def load(columns: Sequence[int]) -> list[Cells]:
-        cells = joined.table.cells([value_at, *(others[at] for at in columns if at < len(others))])
+        own = [others[at] for at in columns if at < len(others) and others[at] not in key_cells]
+        cells = joined.table.cells([value_at, *own])
+        shared = key_cells | {at: joined.shared(at, cells[at]) for at in own}
         codes = list(items.values())
         return [
-            joined.shared(others[at], cells[others[at]])
+            shared[others[at]]
             if at < len(others)
             else joined.values(codes[at - len(others)], value_at, cells[value_at])
             for at in columns
@@ -62,6 +79,7 @@ def join_items(table: Table, request: Request, keep: Callable[[Table], np.ndarra
         names=[*(table.names[at] for at in others), *items],
         descriptions=descriptions,
         load=load,
+        notes=notes,
         row_numbers=lambda: joined.numbers(joined.first),
         left_out=lambda: [(cause, rows) for cause, rows in (*left_out, joined.copies()) if rows],
     )
@@ -161,14 +179,14 @@ class _Joined:
         return self.table.row_numbers()[rows] if self.table.row_numbers else self.table.first_row + rows
 
     def copies(self) -> tuple[str, int]:
-        return "exact copy of another row", int(self._repeats.sum()) - len(self.first)
+        return "repeats an item with the same value", int(self._repeats.sum()) - len(self.first)
 
     def spellings(self) -> dict[str, list[int]]:
         """The codes of each item. Its spellings are one item unless a firm has both in a year, as with `L` and `l`."""
         names, alike = self.item.values.to_pylist(), defaultdict(list)
         for code, name in enumerate(names):
             alike[fold(name)].append(code)
-        items = {}
+        items: dict[str, list[int]] = {}
         for codes in alike.values():
             rows = np.isin(self.item.codes, codes) if len(codes) > 1 else np.zeros(0, int)
             is_one = count(self.group[rows]) == count(self.group[rows], self.item.codes[rows])
@@ -187,8 +205,6 @@ class _Joined:
 
     def shared(self, at: int, cells: Cells) -> Cells:
         """A column that has one value for each firm and year, though some of the items may leave it empty."""
-        if at in self.key_at:
-            return cells.take(self.first)
         codes, source = encode(self.table, at, cells, self.request).codes, self.first
         if (codes[source][self.group] != codes).any():
             filled, source = np.flatnonzero(codes >= 0)[::-1], source.copy()

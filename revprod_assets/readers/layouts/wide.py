@@ -134,7 +134,7 @@ def _present(table: Table, slots: Mapping[int, int], order: list[int], held: int
             column = Column("", cells, np.arange(size), table.label, request).filter(empty)
             present[slots[at], empty] = _has_value(column)
         request.check_size(f"{table.label}, with a row for each firm and year,", rows=int(present.sum()))
-        is_full = present.all(axis=1)
+        is_full = [year.all() for year in present]
         rest = [at for at in rest if not is_full[slots[at]]]
         step = max(1, _CELLS_AT_ONCE // max(size, 1))
         batch, rest = rest[:step], rest[step:]
