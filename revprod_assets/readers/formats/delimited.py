@@ -174,7 +174,11 @@ def _parse_quickly(source: Source, layout: _Layout, columns: Sequence[int], rows
         return None
     chunked = table.columns
     del table  # so that each column's chunks are freed once they are joined
-    return [Cells.of(chunked.pop(0)) for _ in kept]
+    cells = []
+    while chunked:
+        cells.append(Cells.of(chunked.pop(0)))
+        pa.default_memory_pool().release_unused()  # Arrow would keep the chunks' pages, which NumPy cannot use
+    return cells
 
 
 def _parse_slowly(source: Source, layout: _Layout, columns: Sequence[int]) -> list[Cells]:
