@@ -4,14 +4,28 @@ import argparse
 import os
 import platform
 
+<<<<<<< HEAD
 from benchmarks import commands, joint, library
+=======
+from benchmarks import commands, library, reading
+>>>>>>> layouts
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+<<<<<<< HEAD
         *(library.fit, library.draws, library.firms),
         *(joint.joint_fit, joint.joint_firms, joint.joint_memory),
         *(commands.census, commands.startup, commands.rerun),
+=======
+        library.fit,
+        library.draws,
+        library.firms,
+        reading.layouts,
+        commands.census,
+        commands.startup,
+        commands.rerun,
+>>>>>>> layouts
     )
 }
 

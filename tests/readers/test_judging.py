@@ -127,13 +127,20 @@ def test_a_sound_panel_raises_no_doubt(design, firms):
     assert [doubt for seed in range(3) for doubt in warn_of_doubts(rp.simulate(firms, 5, seed, design=design))] == []
 
 
-NOMINAL = {"GO": PANEL["revenue"] * INFLATION, "WI": PANEL["materials"] * INFLATION, "RN": PANEL["labor"] * 70 * (1 + NOISE)}
+NOMINAL = {
+    "GO": PANEL["revenue"] * INFLATION,
+    "WI": PANEL["materials"] * INFLATION,
+    "RN": PANEL["labor"] * 70 * (1 + NOISE),
+}
 
 
 @pytest.mark.parametrize(
     ("rows", "second_reading"),
     [
-        (PANEL.rename(columns={"revenue": "Total revenue"}).assign(**{"Cost of sales": COST_AS_REVENUE["revenue"]}), ""),
+        (
+            PANEL.rename(columns={"revenue": "Total revenue"}).assign(**{"Cost of sales": COST_AS_REVENUE["revenue"]}),
+            "",
+        ),
         (PANEL.set_axis(["id", "year", "RGO", "RI", "K", "L"], axis=1).assign(**NOMINAL), 'revenue = "GO"'),
         (PANEL.rename(columns={"capital": "Fixed assets"}).assign(Capital=EQUITY["capital"]), 'capital = "Capital"'),
         (PANEL.assign(export_share=NOISE, share=NOISE), ""),
@@ -160,7 +167,11 @@ def test_a_run_starts_with_its_columns_their_units_and_what_is_still_in_doubt(tm
     capsys.readouterr()
     assert revprod("run", "--config", "revprod.toml", "--draws", 0, "--jobs", 1) == 0
     start = " ".join(capsys.readouterr().out.partition("Read 500 rows")[0].split())
-    for fact in ("revenue y levels", "materials materials levels, with the sign changed", "Industry 31 is Food & drink"):
+    for fact in (
+        "revenue y levels",
+        "materials materials levels, with the sign changed",
+        "Industry 31 is Food & drink",
+    ):
         assert fact in start
     assert 'still in doubt. Settle each, and delete its CHECK. revenue = "y" # CHECK' in start
     assert "Industry 31: Food &amp; drink" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
