@@ -28,7 +28,8 @@ def study_resource(study: Study) -> dg.ResourceDefinition:
         chosen = context.resource_config
         table = study.model_dump() | chosen | {"spec": asdict(study.spec) | chosen["spec"]}
         launched, log = validated_study(table, "the launchpad"), context.log
-        with open_run(launched, STAGES, notify=log.warning if log else None) as run:
+        # The sensor and the user may both start a run for one change, and a refusal would turn every asset red.
+        with open_run(launched, STAGES, notify=log.warning if log else None, queued=True) as run:
             run.launchpad = [name for name in schema if getattr(launched, name) != getattr(study, name)]
             run.launchpad += [
                 f"spec.{name}" for name in spec if getattr(launched.spec, name) != getattr(study.spec, name)

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from revprod_assets.errors import ConfigError, SchedulerError, UpstreamError, WorkerError
+from revprod_assets.errors import ConfigError, SchedulerError, StoreBusyError, UpstreamError, WorkerError
 from revprod_assets.interrupts import stop_if_interrupted
 from revprod_assets.pipeline.causes import DATA_CHANGED, Causes
 from revprod_assets.pipeline.changes import Change, row_changes, setting_changes
@@ -287,24 +288,39 @@ def all_tables(stages: Sequence[Stage]) -> list[Table]:
 
 @contextmanager
 def open_run(
-    study: Study, stages: Sequence[Stage], source: Source | None = None, notify: Callable[[str], None] | None = None
+    study: Study,
+    stages: Sequence[Stage],
+    source: Source | None = None,
+    notify: Callable[[str], None] | None = None,
+    queued: bool = False,
 ) -> Iterator[Run]:
     """Reach the workers, lock the folder and open the store, in the order that leaves least behind on a refusal.
 
-    `notify` is told when the run has to wait for another process.
+    `notify` is told when the run has to wait for another process. A `queued` run waits for another run to end.
     """
     store = Store(study.out, PATIENCE_AT_START, notify)
     with ExitStack() as stack:
         workers = stack.enter_context(connected(study.scheduler, study.jobs))
         try:
             study.out.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(run_lock(study.out))
+            _lock(stack, study.out, notify, queued)
         except OSError as error:
             raise ConfigError(
                 f"Results cannot be saved in {study.out}: {error.strerror}. Choose another --out."
             ) from None
         store.prepare(all_tables(stages))
         yield Run(study, stages, store, workers, source)
+
+
+def _lock(stack: ExitStack, folder: Path, notify: Callable[[str], None] | None, queued: bool) -> None:
+    try:
+        stack.enter_context(run_lock(folder))
+    except StoreBusyError:
+        if not queued:
+            raise
+        if notify:
+            notify(f"Another run is at work in {folder}. This one starts when that one has ended.")
+        stack.enter_context(run_lock(folder, patience=-1))
 
 
 def _now() -> datetime:

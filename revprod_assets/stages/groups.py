@@ -3,7 +3,7 @@
 DATA = "1_data"
 JOINT = "2_joint_estimator"
 STEPS = "3_yearly_steps"
-BOOTSTRAP = "4_yearly_bootstrap"
+BOOTSTRAP = "4_yearly_draws"
 RESULTS = "5_yearly_results"
 TRENDS = "6_trends"
 REPORT = "7_report"

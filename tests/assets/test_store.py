@@ -70,6 +70,15 @@ def test_a_run_at_work_waits_for_a_reader_and_says_who_it_is(folder, holder, mon
     assert len(folder.query("FROM bootstrap_draws WHERE draw = 2")) == 4
 
 
+def test_a_queued_run_waits_for_the_one_at_work(folder, holder):
+    process = holder(
+        "import pathlib; from revprod_assets.store.lock import run_lock\n"
+        f"lock = run_lock(pathlib.Path({str(folder.out)!r})); lock.__enter__()"
+    )
+    with pipeline_run.open_run(folder.study(), STAGES, notify=lambda _: process.kill(), queued=True):
+        assert process.wait() != 0
+
+
 def test_a_second_run_is_told_of_the_first(folder, holder, capsys):
     process = holder(
         "import pathlib; from revprod_assets.store.lock import run_lock\n"

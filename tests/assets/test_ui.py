@@ -25,9 +25,7 @@ def test_a_user_corrects_a_row_and_finds_the_cells_that_it_changed(page, tmp_pat
         expect(page.get_by_text(text).first).to_be_visible(timeout=300_000)
 
     folder, port, outside = Folder(tmp_path, two_industries(firms=200), CONFIG), free_port(), []
-    assert revprod("run", "--config", folder.config) == 0
-    wrong = (folder.panel["firm"] == "b7") & (folder.panel["year"] == 1)
-    folder.write(folder.panel.assign(labor=folder.panel["labor"].mask(wrong, 1.5)))
+    assert revprod("run", "--config", folder.config, "--year", 4) == 0
     page.set_default_timeout(120_000)
     page.route(lambda url: "//127.0.0.1:" not in url, lambda route: (outside.append(route.request.url), route.abort()))
     with serving(start("ui", "--config", folder.config, "--port", port, "--no-browser", cwd=ROOT), port) as address:
@@ -37,6 +35,10 @@ def test_a_user_corrects_a_row_and_finds_the_cells_that_it_changed(page, tmp_pat
         page.goto(f"{address}/runs")
         # The command line's run and this one share a history.
         expect(page.get_by_text("Success", exact=True)).to_have_count(2, timeout=600_000)
+        wrong = (folder.panel["firm"] == "b7") & (folder.panel["year"] == 1)
+        folder.write(folder.panel.assign(labor=folder.panel["labor"].mask(wrong, 1.5)))
+        # The sensor starts this one.
+        expect(page.get_by_text("Success", exact=True)).to_have_count(3, timeout=600_000)
 
         page.goto(f"{address}/asset-groups")
         sees("Materialize all")
@@ -60,7 +62,7 @@ def test_a_user_corrects_a_row_and_finds_the_cells_that_it_changed(page, tmp_pat
         expect(page.get_by_alt_text("plot")).not_to_have_js_property("naturalWidth", 0)
         picture("plot")
 
-        page.goto(f"{address}/assets/firm_estimates?view=checks")
+        page.goto(f"{address}/assets/firm_estimates?view=checks&checkDetail=firm_estimates_schema")
         sees("firm_estimates_schema")
         sees("new rows checked")
         page.goto(f"{address}/assets/cleaned_panel?view=checks&checkDetail=sample_size")
