@@ -4,28 +4,14 @@ import argparse
 import os
 import platform
 
-<<<<<<< HEAD
-from benchmarks import commands, joint, library
-=======
-from benchmarks import commands, library, reading
->>>>>>> layouts
+from benchmarks import commands, joint, library, reading
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
-<<<<<<< HEAD
         *(library.fit, library.draws, library.firms),
         *(joint.joint_fit, joint.joint_firms, joint.joint_memory),
-        *(commands.census, commands.startup, commands.rerun),
-=======
-        library.fit,
-        library.draws,
-        library.firms,
-        reading.layouts,
-        commands.census,
-        commands.startup,
-        commands.rerun,
->>>>>>> layouts
+        *(reading.layouts, commands.census, commands.startup, commands.rerun),
     )
 }
 

@@ -10,6 +10,7 @@ from revprod_assets.pipeline.stage import Stage
 from revprod_assets.stages import bootstrap, data, evidence, joint, steps, welfare
 from revprod_core.inference.diagnostics import CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
+from revprod_core.joint.panel_checks import PANEL_CHECKS
 
 _OF_DRAWS = ("failed_draws", "unconverged_draws")
 _OF_MARKUPS = ("markups_below_one", "mean_markup_in_range")
@@ -40,7 +41,7 @@ _JOINT = {
         "beta_interior",
         "rho_demand_in_range",
     ),
-    joint.JOINT_FIRMS: (*_OF_MARKUPS, "share_noise"),
+    joint.JOINT_FIRMS: (*_OF_MARKUPS, "share_noise", "share_persistence", *PANEL_CHECKS),
     joint.JOINT_WELFARE: ("trimmed_sales", "floored_sales"),
     joint.JOINT_BOOTSTRAP_DRAWS: _OF_DRAWS,
 }

@@ -63,12 +63,13 @@ def _share_level(medians: dict[int, float]) -> Check:
 
 
 def _largest_firm(parts: dict[int, float]) -> Check:
-    year = max(parts, key=parts.__getitem__)
+    """It counts years. The firm's part would give away its revenue in a report."""
+    years = [str(year) for year, part in parts.items() if part > _DOMINANT]
     return check(
         "largest_firm",
-        parts[year],
-        parts[year] <= _DOMINANT,
-        f"The largest firm has {parts[year]:.0%} of the sample's revenue in {year}.",
+        len(years),
+        not years,
+        f"One firm has over {_DOMINANT:.0%} of the sample's revenue in {', '.join(years) or 'no year'}.",
         "The model takes each firm as small against its market, and welfare and growth rest on this one. "
         "Check the units of its amounts, or use a broader industry.",
     )
@@ -91,7 +92,7 @@ def _jumps(sample: JointSample, spec: Spec) -> Check:
         part <= _MUCH_FROM_JUMPS,
         f"{count} changes of {name} by a factor of over {_JUMP} make {part:.0%} of the variance of its growth.",
         "They distort the elasticities, β and growth. Look for wrong units or codes for missing values, first at "
-        f"firm {histories.ids[histories.rows.firm[row]]} in {histories.year[row]} and the year before.",
+        f"firm {str(histories.ids[histories.rows.firm[row]])!r} in {histories.year[row]} and the year before.",
     )
 
 
