@@ -163,7 +163,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """Any doubts about the columns, the messages of the failed checks, and why demand or welfare is missing if it is."""
+        """Any doubts about the columns, the failed checks, and why demand or welfare is missing if it is."""
         failed = [check.message for check in self._checks if not check.passed]
         return [*self.selection.doubts, *failed, *filter(None, [self.model.reason])]
 

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from revprod_core.errors import RevprodWarning
 from revprod_core.numerics.arrays import Array
@@ -92,8 +93,8 @@ def doubts_of_meaning(panel: pd.DataFrame, deflated: pd.DataFrame | None = None)
 class Amounts:
     """Columns of a panel in logs, which are missing where a level is not positive; and each row's firm and year."""
 
-    firm: Array
-    year: Array
+    firm: NDArray
+    year: NDArray
     levels: Mapping[str, Array]
 
     @classmethod
@@ -109,7 +110,7 @@ class Amounts:
         return {name: np.log(np.where(np.isfinite(x) & (x > 0), x, np.nan)) for name, x in self.levels.items()}
 
     @cached_property
-    def pairs(self) -> tuple[Array, Array]:
+    def pairs(self) -> tuple[NDArray, NDArray]:
         """Each row whose firm has one in the year before, and that row."""
         order = np.lexsort((self.year, self.firm))
         follows = (np.diff(self.firm[order]) == 0) & (np.diff(self.year[order]) == 1)
@@ -140,7 +141,7 @@ class Amounts:
         return float(np.median(changes)) if steady else 0.0
 
     @cached_property
-    def _year_codes(self) -> Array:
+    def _year_codes(self) -> NDArray:
         return np.unique(self.year, return_inverse=True)[1]
 
 
@@ -179,7 +180,8 @@ def _of_materials(amounts: Amounts) -> Iterator[Doubt]:
 
 
 def _of_share(amounts: Amounts) -> Iterator[Doubt]:
-    gap, roles = amounts.logs["materials"] - amounts.logs["revenue"], ("material_share",)
+    gap: Array = amounts.logs["materials"] - amounts.logs["revenue"]
+    roles = ("material_share",)
     if "material_share" in amounts.levels:
         given = amounts.levels["material_share"]
         if len(given := given[np.isfinite(given) & (given != 0)]) and not 0 < np.median(given) <= 1:

@@ -1,7 +1,7 @@
 """Which columns are revenue, materials, capital and labor.
 
-A mapping is judged as a whole. Each role gets points for its column's name, and for how the values behave: materials are
-a stable part of revenue, and capital and labor last but move. The values overrule a name only where they contradict it.
+A mapping is judged as a whole. Each role gets points for its column's name, and for how the values behave: materials
+are a stable part of revenue, and capital and labor last but move. The values overrule a name only by contradicting it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -159,7 +159,7 @@ class Candidates:
     @cached_property
     def nominal(self) -> dict[str, str]:
         """Each column that is another one times a rising index, with that deflated one."""
-        found = {}
+        found: dict[str, str] = {}
         for name, other in permutations(self.logs, 2):
             gap = (self.within[name] - self.within[other])[:2000]
             if np.isfinite(gap).sum() >= 10 and np.nanstd(gap) < 0.03:

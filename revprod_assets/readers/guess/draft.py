@@ -159,7 +159,7 @@ def _logs_lines(reading: Reading) -> Iterator[str]:
 
 
 def _industry_lines(look: Look, guess: Guess) -> list[str]:
-    if guess.name not in look.columns:
+    if guess.name is None or guess.name not in look.columns:
         return []
     codes = pd.Series(as_text(look.columns[guess.name].labelled(numeric=False)), dtype="str").dropna()
     if (codes.str.count(r"\d") >= 3).mean() > 0.5 and codes.str.match(r"[A-Za-z]{0,2}\d|-\d").all():

@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from revprod_assets.readers import keys, roles
 from revprod_assets.readers.guess.look import Guess, Look
 from revprod_core.errors import PanelError
-from revprod_core.numerics.arrays import Array
 
 _CLOSE = 1.0
 
@@ -20,8 +20,8 @@ class Keys:
     """`firm` and `year` number each row of the look. Without a column for them, each row is a firm in one year."""
 
     guesses: dict[str, Guess]
-    firm: Array
-    year: Array
+    firm: NDArray
+    year: NDArray
 
 
 def guess_keys(look: Look) -> Keys:
@@ -47,7 +47,7 @@ def guess_keys(look: Look) -> Keys:
     return Keys(guesses | {"industry": _industry(look, ids, firm, best)}, firm, np.nan_to_num(year))
 
 
-def _ids(look: Look) -> dict[str, Array]:
+def _ids(look: Look) -> dict[str, NDArray]:
     """The columns that could be ids, as numbers from 0, or -1 where there is none."""
     found = {}
     for name, column in look.columns.items():
@@ -58,7 +58,7 @@ def _ids(look: Look) -> dict[str, Array]:
     return found
 
 
-def _years(look: Look) -> dict[str, Array]:
+def _years(look: Look) -> dict[str, NDArray]:
     """A column whose name does not say so must have calendar years, and several."""
     found = {}
     for name, column in look.columns.items():
@@ -74,7 +74,7 @@ def _years(look: Look) -> dict[str, Array]:
     return found
 
 
-def _score(look: Look, firm: str, year: str, ids: Array, years: Array) -> float:
+def _score(look: Look, firm: str, year: str, ids: NDArray, years: NDArray) -> float:
     rows = pd.DataFrame({"firm": ids, "year": years})[ids >= 0].dropna()
     names = look.strength("firm", firm) + look.strength("year", year)
     if rows.empty:
@@ -86,12 +86,12 @@ def _score(look: Look, firm: str, year: str, ids: Array, years: Array) -> float:
     return names + 8 * len(distinct) / len(rows) + 4 * comes_back + bool(later)
 
 
-def _same_groups(first: Array, second: Array) -> bool:
+def _same_groups(first: NDArray, second: NDArray) -> bool:
     pairs = pd.DataFrame({"first": first, "second": second}).drop_duplicates()
     return len(pairs) == pairs["first"].nunique(dropna=False) == pairs["second"].nunique(dropna=False)
 
 
-def _industry(look: Look, ids: dict[str, Array], firm: Array, taken: tuple[str, str]) -> Guess:
+def _industry(look: Look, ids: dict[str, NDArray], firm: NDArray, taken: tuple[str, str]) -> Guess:
     """Values cannot tell an industry from a region, so a column that is not named for one is only offered."""
     if named := [name for name in look.named("industry") if name not in taken]:
         first, least = named[0], look.strength("industry", named[0]) - _CLOSE
