@@ -185,6 +185,20 @@ def test_long_with_untidy_rows(plants, saved):
     ]
 
 
+def test_a_misspelled_item_is_noted(plants, saved):
+    table = long(plants)
+    table.loc[0, "what"] = "revenue."
+    assert any("'revenue.', which were not read" in note for note in read(saved(table), **LONG).notes)
+
+
+def test_long_with_other_amounts_beside_the_values(plants, saved):
+    table = long(plants)
+    extras = {name: np.tile(plants[role], 4) for name, role in (("weight", "labor"), ("exports", "materials"))}
+    assert find_layout(*look(saved(table.assign(**extras)))) == LONG
+    table = table.rename(columns={"what": "item", "x": "value"}).assign(value_usd=table["x"] * 1.1)
+    assert find_layout(*look(saved(table))) == {"layout": "long", "item_column": "item", "value_column": "value"}
+
+
 def test_long_with_coded_items(plants, tmp_path):
     long(plants).astype({"what": "category"}).to_stata(tmp_path / "long.dta", write_index=False)
     assert find_layout(*look(tmp_path / "long.dta")) == LONG

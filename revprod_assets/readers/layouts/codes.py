@@ -10,7 +10,7 @@ import pyarrow as pa
 from revprod_assets.readers import keys
 from revprod_assets.readers.column import Column, as_text
 from revprod_assets.readers.layouts.names import names_years
-from revprod_assets.readers.table import Cells, Request, Table
+from revprod_assets.readers.table import Cells, Request, Table, fold
 from revprod_core.errors import PanelError
 
 _ROWS_TO_JUDGE = 20_000
@@ -81,7 +81,9 @@ def first_of_each(codes: np.ndarray) -> np.ndarray:
 
 
 def holds_years(column: Coded, request: Request) -> bool:
-    """Whether nearly all its values are years or dates. Small numbers are so only in a column named for years."""
+    """Whether the config says so, or nearly all its values are years. Small numbers need a name such as `yr` too."""
+    if fold(column.name) == fold(request.key_columns[1]):
+        return True
     values = column.values[:200]
     cells = Column(column.name, Cells(text=values), np.arange(len(values)), "", request)
     try:

@@ -149,13 +149,12 @@ def _as_long(columns: Mapping[int, Coded], year: int | None) -> dict[str, str]:
         if count(group, columns[at].codes) > 1.2 * count(group)
         and count(columns[item].codes, columns[at].codes) > len(columns[item].values) + 1
     ]
-    # With several amounts in each row, a firm's rows are quarters or versions of its accounts.
-    if sum(count(firm, columns[at].codes) > 1.2 * count(firm) for at in amounts) >= _PANEL_AMOUNTS:
-        return {}
-    if len(values) > 1:
-        is_named = _ITEM_NAMES.search(fold(columns[item].name))
-        named = [at for at in values if _VALUE_NAMES.search(fold(columns[at].name))]
-        values = (named or values) if is_named or len(named) == len(values) else []
+    # With several amounts in each row, a firm's rows are quarters or versions of its accounts, unless names say not.
+    yearly = [at for at in amounts if at not in values and count(firm, columns[at].codes) > 1.2 * count(firm)]
+    if len(values) > 1 or len(yearly) >= _PANEL_AMOUNTS:
+        named = [at for at in values if _VALUE_NAMES.match(fold(columns[at].name))]
+        is_clear = _ITEM_NAMES.search(fold(columns[item].name)) or (named == values and not yearly)
+        values = named if is_clear else []
     if not values:
         return {}
     return {"layout": "long", "item_column": columns[item].name, "value_column": columns[values[0]].name}

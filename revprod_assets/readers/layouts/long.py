@@ -1,8 +1,9 @@
 """From a row for each firm, year and item to a column for each item."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
@@ -58,6 +59,7 @@ def join_items(
     labels = joined.item_labels(others) if is_first_look else {}
     others = [at for at in others if at not in labels]
     items = joined.spellings()
+    notes += joined.misspellings(items)
     descriptions = [table.described(at) for at in others]
     for codes in items.values():
         descriptions.append(", ".join(filter(None, (texts[codes[0]] for texts in labels.values()))) or None)
@@ -192,6 +194,22 @@ class _Joined:
             is_one = count(self.group[rows]) == count(self.group[rows], self.item.codes[rows])
             items |= {names[codes[0]]: codes} if is_one else {names[code]: [code] for code in codes}
         return items
+
+    def misspellings(self, items: Mapping[str, list[int]]) -> list[str]:
+        """A note on each rare item that resembles one that is read, whose values would be missing without a sign."""
+        counts, names = np.bincount(self.item.codes, minlength=len(self.item.values)), list(items)
+        rows = {name: int(counts[codes].sum()) for name, codes in items.items()}
+        read = [names[at] for name in self.request.wanted for at in positions(name, names)]
+        notes = []
+        for name in dict.fromkeys(read):
+            rare = [other for other in names if other not in read and 0 < rows[other] < rows[name] / 10]
+            alike = [other for other in rare if get_close_matches(fold(other), [fold(name)], cutoff=0.75)]
+            if alike and rows[name] < len(self.first):
+                notes.append(
+                    f"{self.table.label} has a few rows of the item {listing(alike, 3)}, which were not read. "
+                    f"If they are {quoted(name)}, correct their spelling."
+                )
+        return notes
 
     def item_labels(self, columns: list[int]) -> dict[int, list[str]]:
         """The columns that describe the item and not the firm, such as a unit, with their text for each item."""

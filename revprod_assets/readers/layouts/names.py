@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from revprod_assets.readers.table import Request, fold
 
 _YEAR = r"((?:19|20)\d\d)"
-_SEPARATORS = " _-–.,:;/|"
+_SEPARATORS = " _-–.,:;/|年"
 _YEAR_MARK = re.compile(r"(?:(?<![^\W\d_])(?i:fy|yr)|(?<=[a-z])FY|^X)[ _]?$")  # R writes X before a leading digit
-_YEAR_NAMES = re.compile(r"(f|fiscal |data )?(year|yr)|a[nñ]i?o|anno|ann[eé]e|jahr|(data)?date|period|time|年份|年度")
+_YEAR_NAMES = re.compile(r"(f|fiscal |data )?(year|yr)|a[nñ]i?o|anno|ann[eé]e|jahr|(data)?date|period|time|t|年份|年度")
 # Their editions have years too, as in naics2017.
 _CLASSIFICATION = re.compile(r"(?i)(?<![a-z])([ijk]?sic|nace|naics|nic|cnae|ciiu|ateco|naf|wz|sni|anzsic)(?![a-z])")
 
