@@ -46,7 +46,8 @@ class Column:
         parts = [part[at].as_py() for part in (self.cells.text, self.cells.numbers) if part is not None]
         value = next((part for part in parts if part is not None), "")
         more = f" (and {others:,} more)" if others else ""
-        return PanelError(f"{self.title}, row {self.rows[at]}{more}: {quoted(value)} {problem}")
+        row = (self.rows if self.cells.rows is None else self.cells.rows)[at]
+        return PanelError(f"{self.title}, row {row}{more}: {quoted(value)} {problem}")
 
     def text(self) -> pa.Array:
         """The cells that are text, trimmed, and null where they say that there is no value."""
