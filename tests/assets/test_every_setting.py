@@ -26,7 +26,11 @@ SPEC = {
         ("material_price_shifters", ["size_class"], {}),
         ("categorical", ["size_class"], SHIFTER),
         ("endogenous_labor", True, {}),
-        ("endogenous_shifters", ["size_class"], SHIFTER),
+        (
+            "endogenous_shifters",
+            ["size_class"],
+            SHIFTER | {"endogenous_labor": True, "external_instruments": ["outside"]},
+        ),
         ("external_instruments", ["outside"], {"endogenous_labor": True}),
         ("revenue_instruments", ["capital"], {}),
         ("instrument_lag", 3, {}),
