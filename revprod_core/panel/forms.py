@@ -43,7 +43,7 @@ def looks_like_logs(values: Array, beside_logs: bool = False) -> bool:
 def is_negative(values: Array) -> bool:
     """As costs are in an income statement."""
     values = _informative(values, whole_numbers=True)
-    return bool(len(values) and np.mean(values < 0) > 0.9)
+    return bool(len(values) >= ENOUGH / 4 and np.mean(values < 0) > 0.9)
 
 
 def base_of_logs(logs: Array) -> float | None:

@@ -166,6 +166,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", program], text=True, cwd=ROOT).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_a_run_opens_no_connection(folder, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import sys\n"

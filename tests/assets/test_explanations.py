@@ -44,7 +44,7 @@ def test_a_corrected_row_and_a_setting_are_both_named_for_the_cells_that_they_re
     assert {f"  {row}", f"  {setting}"} <= set(describe_work(run))
     reached, spared = (traced(folder, "--industry", "b", "--year", year) for year in (4, 5))
     assert f"  {row}\n" in reached and setting in reached and setting in spared
-    assert "b7" not in spared and "data file has changed" not in spared
+    assert "firm b7" not in spared and "data file has changed" not in spared
 
 
 def test_many_rows_are_named_in_part_and_counted(folder, traced):

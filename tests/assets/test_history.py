@@ -123,6 +123,7 @@ def test_a_released_history_leaves_its_write_ahead_log_with_all_that_was_in_it(r
         assert instance.get_latest_materialization_event(one.key).run_id == released
 
 
+@pytest.mark.slow
 def test_the_ui_shares_the_history_and_has_no_write_ahead_log(released, tmp_path, start_ui):
     start_ui(
         "import dagster as dg\n"

@@ -19,6 +19,7 @@ def query(out, sql):
         return connection.sql(sql).df()
 
 
+@pytest.mark.slow
 def test_chile_in_1996_agrees_with_the_paper(real_data, tmp_path):
     assert revprod("run", "--config", real_data / "chile.toml", "--year", 96, "--out", tmp_path) == 0
     estimates = query(tmp_path, "FROM estimates").set_index(["industry", "term"])
@@ -32,6 +33,7 @@ def test_chile_in_1996_agrees_with_the_paper(real_data, tmp_path):
 
 
 @pytest.mark.parametrize(("config", "estimated"), [("chile.toml", 12), ("colombia.toml", 8)])
+@pytest.mark.slow
 def test_every_real_cell_is_estimated_or_says_why_not(real_data, tmp_path, config, estimated):
     assert revprod("run", "--config", real_data / config, "--draws", 0, "--jobs", 1, "--out", tmp_path) == 0
     cells = query(tmp_path, "FROM cells")

@@ -14,6 +14,7 @@ from tests.assets.studies import ROOT, Folder, assets_served, free_port, revprod
 CONFIG = "draws = 3\ntrends = true\njoint = true"
 
 
+@pytest.mark.slow
 def test_a_user_corrects_a_row_and_finds_the_cells_that_it_changed(page, tmp_path):
     from playwright.sync_api import expect
 

@@ -154,7 +154,7 @@ def test_a_search_for_rho_that_runs_away_fails(paper_panel):
 def test_a_search_for_rho_that_runs_away_is_a_failed_draw(paper_panel, monkeypatch):
     rho = rp.bootstrap(paper_panel, draws=12, jobs=1).draws["rho"]
     limit = rp.estimate(paper_panel).params["rho"] + 1e-6
-    monkeypatch.setattr("revprod_core.estimation.profile_likelihood._RUNAWAY_RHO", limit)
+    monkeypatch.setattr("revprod_core.estimation.profile_likelihood.RUNAWAY_RHO", limit)
     boot = rp.bootstrap(paper_panel, draws=12, jobs=1)
     assert boot.failures.str.contains("ρ grows without end").any()
     assert boot.failures.index.tolist() == rho.index[rho > limit].tolist()

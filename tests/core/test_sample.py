@@ -54,8 +54,6 @@ def test_a_cell_needs_four_years():
         (lambda panel: pd.concat([panel, panel.iloc[[7]]]), "Firm 2 has more than one row for 3"),
         (lambda panel: panel.assign(industry=panel["firm"] % 2), "2 industries"),
         (lambda panel: panel[panel["year"] < 4], "needs 4 years"),
-        (lambda panel: panel.assign(year=panel["year"] * 2), "not consecutive: the panel has one year in every 2"),
-        (lambda panel: panel[panel["year"] != 3], r"not consecutive: the panel has gaps \(1, 2, 4, 5\)"),
         (lambda panel: panel.assign(capital="many"), "'capital' holds 'many'"),
         (lambda panel: panel.assign(year=panel["year"] + 0.5), "1.5, which is not a year"),
         (lambda panel: panel.assign(firm=panel["firm"].where(panel["firm"] > 1)), "5 rows have no firm"),
@@ -90,9 +88,16 @@ def test_a_small_cell_names_what_made_it_small(paper_panel, change, cause):
         rp.estimate(change(paper_panel))
 
 
+def test_years_that_are_not_consecutive_are_named(paper_panel):
+    with pytest.raises(rp.SampleTooSmallError, match="not consecutive: the panel has one year in every 2"):
+        rp.estimate(paper_panel.assign(year=paper_panel["year"] * 2))
+    with pytest.raises(rp.SampleTooSmallError, match=r"not consecutive: the panel has gaps \(1, 2, 4, 5\)"):
+        rp.estimate(paper_panel[paper_panel["year"] != 3])
+
+
 def test_two_years_in_a_row_are_enough_for_some_estimator():
     require_consecutive_years([2001, 2003, 2004])
-    with pytest.raises(rp.PanelError, match="at least 2 years in a row"):
+    with pytest.raises(rp.SampleTooSmallError, match="at least 2 years in a row"):
         require_consecutive_years([2001, 2003, 2006])
 
 

@@ -43,7 +43,8 @@ def test_a_clean_fit_passes_every_check_in_silence(paper_panel):
     with warnings.catch_warnings(action="error"):
         table = checks(rp.estimate(paper_panel))
     of_richer_models = {"step_2_instrument_strength", "firm_elasticities_in_range", "labor_fixed_in_welfare"}
-    assert list(table.index) == [name for name in CHECKS if name not in of_richer_models]
+    of_other_settings = {"floored_sales", "labor_fixed_in_production"}
+    assert list(table.index) == [name for name in CHECKS if name not in of_richer_models | of_other_settings]
     assert not failed(table)
 
 

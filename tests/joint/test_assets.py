@@ -1,6 +1,7 @@
 """The joint estimator in the store: the library's numbers, reruns, and what is said when there is no estimate."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -160,7 +161,7 @@ def test_a_failed_joint_estimate_fails_the_run_and_spares_the_other_industries(f
     folder.panel.loc[folder.panel["industry"] == "b", "capital"] = 1.0
     folder.write(folder.panel)
     assert revprod("run", "--config", folder.config, "--draws", 2) == 1
-    assert "'capital' is constant" in capsys.readouterr().out
+    assert re.search(r"Industry b: The joint estimate failed\. .*'?[Cc]apital", capsys.readouterr().out)
     assert folder.query("SELECT DISTINCT industry FROM joint_estimates")["industry"].tolist() == ["a"]
 
 

@@ -70,9 +70,9 @@ WARNED = {
     "zeros": (lambda p: times(p, "capital", 0, p.index % 50 == 0), "25 with missing or non-positive capital"),
     "infinities": (lambda p: times(p, "revenue", np.inf, one_row(p)), "1 with missing or non-positive revenue"),
     "Stata's missing": (lambda p: p.assign(labor=p.labor.mask(one_row(p), 8.99e307)), "1 with labor above 1e100"),
-    "outlier in capital": (lambda p: times(p, "capital", 1e9, one_row(p)), "2 changes of capital .* firm 7"),
-    "outlier in revenue": (lambda p: times(p, "revenue", 1e9, one_row(p)), "2 changes of revenue .* firm 7"),
-    "a firm in other units": (lambda p: times(p, AMOUNTS, 1e6, p.firm == 7), "largest firm has"),
+    "outlier in capital": (lambda p: times(p, "capital", 1e9, one_row(p)), "2 changes of capital .* firm '7'"),
+    "outlier in revenue": (lambda p: times(p, "revenue", 1e9, one_row(p)), "2 changes of revenue .* firm '7'"),
+    "a firm in other units": (lambda p: times(p, AMOUNTS, 1e6, p.firm == 7), "One firm has over 50%"),
     "copied firms": (lambda p: pd.concat([p, p.assign(firm=-p.firm)]), "50% of the rows have the same amounts"),
     "reused ids": (lambda p: p.assign(firm=(p.firm + 17 * p.year) % 250), "an id means the same firm"),
 }

@@ -21,8 +21,8 @@ from revprod_assets.store.database import Store
 from tests.assets.studies import revprod
 from tests.report.hostile import MARKUP, SECRET
 
-# The study has no joint estimates, and a table without rows is not exported.
-WITH_ROWS = [name for name in AGGREGATE_TABLES if not name.startswith("joint_")]
+# The study has no joint estimates or labels, and a table without rows is not exported.
+WITH_ROWS = [name for name in AGGREGATE_TABLES if not name.startswith(("joint_", "industry_labels"))]
 
 
 @pytest.fixture(scope="module")
