@@ -51,7 +51,7 @@ def print_plan(run: Run) -> None:
     if reused_cells := [cell for cell, _ in run.ledger.entries(CELLS) if cell not in computed and cell not in restored]:
         say(f"It would reuse {named(reused_cells)}, for which nothing has changed.")
     say(*_what_changed(run), *([_KEPT] if displaced else []), *_narrowing(run))
-    limit = "It computes less where a cell is skipped or fails." if computed else "It would compute nothing."
+    limit = "A real run computes less where a cell is skipped or fails." if computed else "It would compute nothing."
     say(f"{limit} This was a dry run, and nothing was written.")
 
 
@@ -82,8 +82,9 @@ def _alike(parts: dict[Unit, dict[Stage, list[str]]], by_assets: bool = True) ->
 def _what_changed(run: Run) -> Iterator[str]:
     if not run.previous_settings:
         return
-    stages, groups = [stage for stage in run.stages if not stage.cut], defaultdict(list)
+    groups = defaultdict(list)
     for cell in _by_cell(run, lambda work: work.displaced | work.restored | work.computed):
+        stages = [stage for stage in run.stages if not stage.cut and stage.spans_years == (cell.year is None)]
         if lines := run.causes.changes(stages, cell):
             groups[tuple(lines)].append(cell)
     for changes, cells in list(groups.items())[:_MOST_GROUPS]:

@@ -4,7 +4,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -32,6 +32,7 @@ from revprod_assets.store.ownership import require_own_names
 from revprod_assets.store.schema import Table, validated
 from revprod_assets.store.tables.provenance import CHANGES, INPUT_FILES, LINEAGE, PROVENANCE, RUNS
 from revprod_assets.study import Study
+from revprod_core.errors import SpecError
 
 # Finished work is saved this often, which bounds both what a killed run loses and what waits in memory.
 SAVE_EVERY_SECONDS = 2.0
@@ -105,7 +106,10 @@ class Run:
 
     def departures(self, *tables: str) -> list[str]:
         """How the settings differ from the last run's: all that can change a result, or those of some tables."""
-        old, new = self.previous_settings, json.loads(self.study.as_json())
+        old, new = dict(self.previous_settings), json.loads(self.study.as_json())
+        # A setting that came after the last run was at its default then.
+        with suppress(ValueError, SpecError):
+            old = json.loads(Study.model_validate({name: old[name] for name in old if name in new}).as_json())
         names = [name for name in tables or new if name in old and name not in ("out", "jobs", "scheduler")]
         return setting_changes({name: old[name] for name in names}, {name: new[name] for name in names})
 

@@ -163,7 +163,7 @@ def test_a_store_of_format_1_opens_whole_and_runs_on(tmp_path, capsys):
     assert revprod("lineage", "--out", folder.out) == 0
     assert "estimated" in capsys.readouterr().out
 
-    folder.run(stages=[])
+    assert not [line for line in folder.run(stages=[]).departures() if "unset" in line and "trends" not in line]
     after = folder.contents()
     assert all(after[table] == rows for table, rows in before.items())
     for table in (name for name in before if name.endswith("_fitted")):
