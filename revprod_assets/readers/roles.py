@@ -104,6 +104,11 @@ def may_be_value_added(name: str, label: str = "") -> bool:
     return not {re.sub(f"^(?:{_LOG}|real|r(?=go))", "", word) for word in words} & set(_GROSS.split())
 
 
+def is_stand_in(name: str) -> bool:
+    """A wider total, which people use for materials or capital when they have nothing better."""
+    return bool(_phrases(name) & {"costofsales", "costofgoods", "totalassets"})
+
+
 def is_weight(name: str, label: str = "") -> bool:
     return bool((_phrases(name) | _phrases(label)) & set(_WEIGHTS.split()))
 

@@ -86,6 +86,9 @@ class Candidates:
     def _name(self, role: str, name: str) -> float:
         """A name that fits another role better counts against this one. So does having few values."""
         own = self.look.strength(role, name)
+        if own > 0 and roles.is_stand_in(name):
+            # Among names that say nothing, the column that it stands in for may well be there.
+            own = roles.HINTED if self._names_are_known else -1.5
         elsewhere = max(self.look.strength(other, name) for other in _OTHER_ROLES if other != role)
         if roles.is_weight(name, self.look.labels[name]):
             elsewhere = roles.CLEAR
@@ -102,6 +105,8 @@ class Candidates:
         size, drift = np.nanstd(self.within[revenue][known]), abs(self.rows.drift(gap))
         if spread < 0.004 or size < 0.05:
             return points - 5
+        added = [name for name in self.look.named("value_added")[:1] if name in self.logs]
+        points += 3 * any(self.sum_of(materials, name) == revenue for name in added if name != materials)
         factor = self.factor(revenue, materials)
         ratio, above = np.exp(np.median(gap[known])) * factor, np.mean(gap[known] + np.log(factor) > 0)
         points += 2 * np.clip(np.log(size / spread), -1.5, 1.5) - 2.0 * (factor != 1)
@@ -127,6 +132,8 @@ class Candidates:
         points -= self.forms[name].logs != self.forms[revenue].logs
         unchanged = np.mean(np.abs(changes) < 1e-9) if len(changes) >= 10 else 0
         if role == "capital":
+            # Amounts of money are written alike.
+            points += 0.5 * (self._is_whole(name) == self._is_whole(revenue))
             return points - 5 * (unchanged > 0.5) + 0.5 * (0.05 < ratio < 10) - 0.75 * self.is_count(name)
         return (
             points - 4 * (unchanged > 0.9) + 1.25 * self.is_count(name) + 0.25 * (1 <= size < 5000) - (ratio > 0.05) / 2
@@ -137,8 +144,17 @@ class Candidates:
         if self.forms[name].logs:
             base = forms.base_of_logs(self.raw[name])
             return base is not None and bool(base ** np.nanmedian(self.raw[name]) < 2000)
+        return self._is_whole(name) and bool(np.nanmedian(self.logs[name]) < np.log(2000))
+
+    def _is_whole(self, name: str) -> bool:
         values = self.raw[name][np.isfinite(self.logs[name])]
-        return bool(len(values) and np.mean(values % 1 == 0) > 0.9 and np.median(values) < 2000)
+        return bool(len(values) and np.mean(values % 1 == 0) > 0.9)
+
+    @cached_property
+    def _names_are_known(self) -> bool:
+        """Whether most of the four amounts have a column that is named for them."""
+        named = (any(self.look.strength(role, name) > roles.HINTED for name in self.raw) for role in LEVELS)
+        return sum(named) >= 3
 
     def factor(self, revenue: str, materials: str) -> float:
         """The power of 1,000 that would make materials a plausible part of revenue."""

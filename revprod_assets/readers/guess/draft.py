@@ -163,7 +163,7 @@ def _industry_lines(look: Look, guess: Guess) -> list[str]:
         return []
     codes = pd.Series(as_text(look.columns[guess.name].labelled(numeric=False)), dtype="str").dropna()
     if (codes.str.count(r"\d") >= 3).mean() > 0.5 and codes.str.match(r"[A-Za-z]{0,2}\d|-\d").all():
-        return [_marked("industry_digits = 2", f"joins {codes.nunique()} codes into larger industries")]
+        return [_marked("industry_digits = 2", f"joins codes into larger industries; the file has {codes.nunique()}")]
     return ["# industry_digits = 2  # joins the codes that share their first digits"]
 
 
