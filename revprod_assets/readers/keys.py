@@ -1,6 +1,7 @@
 """Firm ids, industries and years: the columns that say which row is which."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,8 @@ def read_ids(column: Column) -> pd.Series:
     if matching(ids, r"-?\d+([.,]00?)?").all():
         ids = pc.replace_substring_regex(ids, r"[.,]00?$", "")
     if not where(pc.string_is_ascii(ids)).all():
-        ids = pc.utf8_normalize(ids, "NFC")
+        # Older versions of Arrow decompose the letters when they are asked to compose them.
+        ids = pa.array([unicodedata.normalize("NFC", each) for each in ids.to_pylist()], ids.type)
     return pd.Series(ids.take(encoded.indices), dtype="str")
 
 
