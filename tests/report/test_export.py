@@ -62,7 +62,7 @@ def test_csv_parquet_and_excel_read_back_equal_to_the_store(exported, stored):
     for name in names:
         assert_same(pd.read_parquet(exported / "parquet" / f"{name}.parquet"), stored[name])
         assert_same(book[name], stored[name], rtol=1e-15)
-        csv = pd.read_csv(exported / "csv" / f"{name}.csv")
+        csv = pd.read_csv(exported / "csv" / f"{name}.csv", float_precision="round_trip")
         for column, texts in csv.select_dtypes("str").items():
             assert not texts.str.match(r"\s*[=+\-@]").any()
             csv[column] = texts.str.replace(r"^'('*\s*[=+\-@])", r"\1", regex=True)
