@@ -14,6 +14,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+import revprod_assets
 import revprod_core as rp
 from revprod_assets.report import plots
 from revprod_core.simulation.economy import Economy, simulate_economy
@@ -21,13 +22,15 @@ from revprod_core.simulation.economy import Economy, simulate_economy
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # Columns of the store and of the results whose values are names too.
-NAMING = ("term", "name", "method", "aggregate", "part", "test", "scenario", "asset", "status")
+NAMING = ("term", "name", "method", "aggregate", "part", "test", "scenario", "asset", "status", "estimator", "result")
+METHODS = ("ols", "fixed_effects", "op", "lp", "acf", "wooldridge", "gnr", "cost_shares")
 CHOICES = {
     rp.Spec: {
         "control_basis": ["spline", "share"],
         "production": ["cobb_douglas", "separable", "translog"],
         "demand": ["copath", "ces", "nonparametric"],
         "aggregator": ["hsa", "hdia", "hiia"],
+        "baseline": ["model", "observed"],
     },
     rp.Linking: {
         "scale": ["returns_to_scale", "innovation_variance", "theta_m", "theta_k", "theta_l"],
@@ -37,6 +40,7 @@ CHOICES = {
 STUDY = """
 draws = 2
 jobs = 1
+conventional = ["ols", "lp"]
 robustness = { returns_to_scale = [0.9] }
 scenarios.tax_10.tax = 0.1
 panel = { path = "panel.csv", columns = { quantity = "quantity", price_index = "price_index" } }
@@ -78,10 +82,18 @@ def library(_):
         "Economy": Economy,
         "simulate_economy": simulate_economy,
     }
+    public |= {f"revprod_assets.{name}": getattr(revprod_assets, name) for name in revprod_assets.__all__}
     public |= {f"plots.{name}": getattr(plots, name) for name in plots.__all__}
     for name, found in public.items():
         yield name
-        if inspect.isfunction(found) or found in (rp.Spec, rp.Scenario, rp.Linking, rp.Design, Economy):
+        if inspect.isfunction(found) or found in (
+            rp.Spec,
+            rp.Scenario,
+            rp.Linking,
+            rp.Design,
+            rp.CensusDesign,
+            Economy,
+        ):
             yield from _arguments(name, found)
         elif inspect.isclass(found) and issubclass(found, Exception):
             yield from (f"{name} is a {base.__name__}" for base in found.__mro__[1:])
@@ -126,6 +138,47 @@ def results(_):
             shared = set(_labels("", getattr(fit, member)))
             own = (line for line in _labels("", getattr(richer, member)) if line not in shared)
             yield from (f"With {model}, Fit.{member}{line}" for line in own)
+
+
+def joint_results(_):
+    panel = _with_wages(rp.simulate(150, 5))
+    joint = rp.estimate_joint(panel, draws=2, jobs=1, price_index="price_index")
+    for result in (joint, joint.counterfactual(tax=0.1), rp.table(joint)):
+        yield from _members(result)
+    for of in ("by_year", "decomposition", "trends"):
+        yield from _labels(f"JointFit.tidy(of={of!r})", joint.tidy(of=of))
+    for design in ("census", "flexible_labor"):
+        yield from _labels(f"simulate(design={design!r})", rp.simulate(50, 4, design=design))
+
+
+def conventional_results(_):
+    panel = _with_wages(rp.simulate(150, 5)).assign(investment=lambda rows: rows["revenue"] + rows["capital"])
+    for method in METHODS:
+        fit = rp.estimate_conventional(panel, method, draws=2, jobs=1)
+        yield from _members(fit) if method == "acf" else _labels(f"With {method}, ConventionalFit.firms", fit.firms)
+    yield from _labels("compare(draws=2)", rp.compare(panel, draws=2, jobs=1))
+
+
+def plot_kinds(_):
+    panel = rp.simulate(150, 5)
+    boot, joint = rp.bootstrap(panel, draws=2, jobs=1), rp.estimate_joint(panel)
+    scenarios = boot.counterfactual(tax=0.1), joint.counterfactual(tax=0.1)
+    for result in (boot.fit, boot, joint, *scenarios, rp.estimate_years(panel), rp.estimate_conventional(panel, "ols")):
+        try:
+            result.plot("?")
+        except rp.PlotError as refusal:
+            kinds = re.findall(r"'(\w+)'", str(refusal))
+            yield f"{type(result).__name__} plots {kinds[0]} by default"
+            yield from (f"{type(result).__name__} plots {kind}" for kind in kinds)
+
+
+def studies(folder):
+    yield from _members(revprod_assets.load_study(folder / "results"))
+    merged = revprod_assets.merge_results(folder / "results", folder / "merged.csv", force=True)
+    yield from (f"Merged.{member}" for member in dir(merged) if not member.startswith("_"))
+    yield from _labels("The merged file", pd.read_csv(folder / "merged.csv"))
+    (folder / "merged.csv").unlink()
+    yield from _labels("read_panel()", revprod_assets.read_panel(folder / "study.toml"))
 
 
 def commands(_):
@@ -190,6 +243,7 @@ def dagster(_):
     with chdir(ROOT):
         definitions = importlib.import_module(module).defs()
     yield from sorted(f"asset {key.to_user_string()}" for key in definitions.resolve_all_asset_keys())
+    yield from sorted(f"check {key.to_user_string()}" for key in definitions.resolve_asset_graph().asset_check_keys)
     yield from (f"sensor {sensor.name}" for sensor in definitions.sensors)
     yield from (f"launchpad study.{key}" for key in definitions.resources["study"].config_schema.config_type.fields)
 
@@ -200,7 +254,17 @@ def project(_):
     yield from (f"make {target}" for target in re.findall(r"^([\w-]+):", makefile, re.MULTILINE))
 
 
-PARTS = {part.__name__: part for part in (library, results, commands, config, store, files, dagster, project)}
+PARTS = {
+    part.__name__: part
+    for part in (
+        *(library, results, joint_results, conventional_results, plot_kinds, studies),
+        *(commands, config, store, files, dagster, project),
+    )
+}
+
+
+def _with_wages(panel):
+    return panel.assign(wage_bill=0.3 * panel["revenue"] ** 0.5 * panel["labor"] ** 0.5)
 
 
 def _with_quantity(panel):
@@ -233,7 +297,8 @@ def _shown(default):
 
 def _members(result):
     # The public class, which may one day be a base of the result's own.
-    kind = next(name for name in rp.__all__ if getattr(rp, name) in type(result).__mro__)
+    public = {getattr(package, name): name for package in (rp, revprod_assets) for name in package.__all__}
+    kind = next(public[base] for base in type(result).__mro__ if base in public)
     for member in (each for each in dir(result) if not each.startswith("_")):
         name, found = f"{kind}.{member}", getattr(result, member)
         yield name
