@@ -1,4 +1,7 @@
-"""Dagster's event log in SQLite, as the run history needs it. The instance's settings name these classes."""
+"""Dagster's event log in SQLite, as the run history needs it. The instance's settings name these classes.
+
+Import this only after `private_parts` has found no change, and list there each method that is overridden or called.
+"""
 
 import sqlite3
 import threading

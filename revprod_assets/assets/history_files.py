@@ -13,6 +13,7 @@ from typing import Any
 
 from sqlalchemy import Engine, event
 
+from revprod_assets.assets.private_parts import VERSION_STAMP, is_unchanged
 from revprod_assets.errors import WriteError
 
 RUNS, EVENTS, SCHEDULES = "history", "history/runs", "schedules"
@@ -73,7 +74,8 @@ def _is_sound(path: Path, shared: bool, thorough: bool) -> bool:
                 connection.execute("PRAGMA journal_mode = DELETE")
                 path.with_name(f"{path.name}-shm").unlink(missing_ok=True)
             # Dagster writes its version last, and cannot open a file whose creation was killed before that.
-            if shared and not connection.execute("SELECT * FROM alembic_version").fetchall():
+            table = "alembic_version" if is_unchanged(VERSION_STAMP) else "sqlite_master"
+            if shared and not connection.execute(f"SELECT * FROM {table}").fetchall():
                 return False
             return not thorough or _reads_through(connection)
     except ValueError:

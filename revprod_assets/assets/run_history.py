@@ -5,12 +5,14 @@ import sqlite3
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 import dagster as dg
 
-from revprod_assets.assets.event_log import BatchedEventLog, EventLog
+from revprod_assets.assets import private_parts
 from revprod_assets.assets.history_files import EVENTS, RUNS, SCHEDULES, forbid_wal, mend, new_folder
 from revprod_assets.errors import WriteError
 from revprod_assets.store.ownership import HISTORY, HISTORY_SETTINGS
@@ -18,6 +20,7 @@ from revprod_core.errors import RevprodError
 
 OFFLINE_ENVIRONMENT = {"DAGSTER_DISABLE_TELEMETRY": "1"}
 PROCESS_TAG = "revprod/process"
+_OFFLINE_SETTINGS = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
 
 
 @contextmanager
@@ -31,10 +34,9 @@ def open_history(out: Path, thorough: bool = False) -> Iterator[dg.DagsterInstan
     for note in mend(home, thorough):
         print(f"Note: {note}", file=sys.stderr)
     try:
-        with dg.DagsterInstance.local_temp(str(home), _storage(home, BatchedEventLog)) as instance:
+        with _stock_instance(home) if _needs_stock_storage() else _batched_instance(home) as instance:
             _close_killed_runs(instance)
             yield instance
-            cast(BatchedEventLog, instance.event_log_storage).commit()
     except RevprodError:
         raise
     except Exception as error:
@@ -56,8 +58,11 @@ def ui_home(out: Path) -> Path:
     """
     home = _home(out)
     folder = new_folder(home / "ui")
-    storage = (f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in _storage(home, EventLog).items())
-    (folder / "dagster.yaml").write_text(HISTORY_SETTINGS + "".join(storage), encoding="utf-8")
+    if _needs_stock_storage():
+        settings = _stock_settings(home)
+    else:
+        settings = HISTORY_SETTINGS + _as_yaml(_storage(home, "EventLog"))
+    (folder / "dagster.yaml").write_text(settings, encoding="utf-8")
     return folder
 
 
@@ -69,22 +74,62 @@ def _home(out: Path) -> Path:
     return home
 
 
-def _storage(home: Path, event_log: type[EventLog]) -> dict[str, Any]:
-    """Dagster's usual files, with our event log."""
-    parts = {
-        "local_artifact_storage": ("dagster._core.storage.root", "LocalArtifactStorage", ""),
-        "run_storage": ("dagster._core.storage.runs", "SqliteRunStorage", RUNS),
-        "event_log_storage": (event_log.__module__, event_log.__name__, EVENTS),
-        "schedule_storage": ("dagster._core.storage.schedules", "SqliteScheduleStorage", SCHEDULES),
-    }
-    return {
-        key: {"module": module, "class": name, "config": {"base_dir": str(home / folder)}}
-        for key, (module, name, folder) in parts.items()
-    }
+@cache
+def _needs_stock_storage() -> bool:
+    """Cached, so that a command gives the note once."""
+    if change := private_parts.first_change():
+        print(
+            f"Note: Dagster {dg.__version__} has changed {change}, so the run history uses Dagster's standard storage. "
+            "It stays in the same folder, and the results are the same. Runs may be slower, and on a network drive "
+            "you should not start them from the UI. To avoid this, install the Dagster in revprod's constraints.txt.",
+            file=sys.stderr,
+        )
+    return change is not None
+
+
+@contextmanager
+def _batched_instance(home: Path) -> Iterator[dg.DagsterInstance]:
+    from revprod_assets.assets.event_log import BatchedEventLog
+
+    with dg.DagsterInstance.local_temp(str(home), _storage(home, BatchedEventLog.__name__)) as instance:
+        yield instance
+        cast(BatchedEventLog, instance.event_log_storage).commit()
+
+
+@contextmanager
+def _stock_instance(home: Path) -> Iterator[dg.DagsterInstance]:
+    """The history's own settings name a private class, and must stay as they are. So these are written elsewhere."""
+    with TemporaryDirectory(prefix="settings-", dir=home, ignore_cleanup_errors=True) as folder:
+        Path(folder, "dagster.yaml").write_text(_stock_settings(home), encoding="utf-8")
+        with dg.DagsterInstance.local_temp(folder) as instance:
+            yield instance
+
+
+def _stock_settings(home: Path) -> str:
+    """Dagster's usual files, by the public setting for them."""
+    common = HISTORY_SETTINGS if private_parts.is_unchanged(private_parts.NO_CAPTURE) else _OFFLINE_SETTINGS
+    return common + _as_yaml({"storage": {"sqlite": {"base_dir": str(home)}}})
+
+
+def _storage(home: Path, event_log: str) -> dict[str, Any]:
+    """Dagster's usual files, with that class of event_log.py."""
+    classes = private_parts.STORAGES | {"event_log_storage": f"{__package__}.event_log:{event_log}"}
+    folders = {"run_storage": RUNS, "event_log_storage": EVENTS, "schedule_storage": SCHEDULES}
+    storage = {}
+    for key, path in classes.items():
+        module, name = path.split(":")
+        storage[key] = {"module": module, "class": name, "config": {"base_dir": str(home / folders.get(key, ""))}}
+    return storage
+
+
+def _as_yaml(settings: dict[str, Any]) -> str:
+    return "".join(f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings.items())
 
 
 def _close_killed_runs(instance: dg.DagsterInstance) -> None:
     """Mark as failed the command line's runs that never ended. Whoever holds the run lock knows that they are dead."""
+    if not private_parts.is_unchanged(private_parts.REPORT_FAILURE):
+        return
     unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
     for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):
         if PROCESS_TAG in run.tags:
