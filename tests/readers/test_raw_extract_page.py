@@ -16,6 +16,8 @@ def test_the_page_leads_from_nominal_values_and_investment_to_the_true_elasticit
     (row,) = followed.variables["estimates"].to_dict("records")
     assert (row["industry"], row["year"]) == ("31", 2020)
     assert [row["theta_m"], row["theta_k"], row["theta_l"]] == pytest.approx([0.4, 0.3, 0.3], abs=0.02)
+    joint = dict(followed.variables["joint"].to_numpy())
+    assert joint == pytest.approx({"theta_m": 0.4, "theta_k": 0.3, "theta_l": 0.3}, abs=0.02)
     for stated in ("3,612", "39 cells"):
         assert stated in followed.text
         assert stated in followed.printed

@@ -30,8 +30,10 @@ def test_the_tutorial_runs_and_its_figures_are_true(tmp_path):
     assert "log tfp, weighted by sales" in report
     assert f"{fit.params.theta_m:.3f}" in (export / "tables" / "production.tex").read_text(encoding="utf-8")
 
+    spain, joint = pd.read_stata(tmp_path / "spain.dta"), pd.read_stata(export / "stata" / "joint_firms.dta")
+    assert len(spain.merge(joint, on=["firm", "year"], validate="1:1")) == len(spain)
     estimates = pd.read_stata(export / "stata" / "firm_estimates.dta")
-    merged = pd.read_stata(tmp_path / "spain.dta").merge(estimates, on=["firm", "year"], validate="1:1")
+    merged = spain.merge(estimates, on=["firm", "year"], validate="1:1")
     assert f"The {len(merged):,} rows that match" in followed.text
     markups = merged[merged["year"] == 1990].set_index("firm")["markup"]
     assert markups.rename(str).to_dict() == pytest.approx(fit.firms["markup"].to_dict())
