@@ -4,7 +4,7 @@ FLOORS ?= .venv-floors
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run ui test test-slow test-floors install-floors lint bench evidence reference lock
+.PHONY: run ui test test-slow test-floors install-floors lint bench evidence reference docs lock
 
 run: $(VENV)/.installed  ## Estimate the example in data/, into results/
 	$(BIN)/revprod run --config data/example.toml
@@ -40,6 +40,9 @@ evidence: $(VENV)/.installed  ## The long simulations behind the docs
 
 reference: $(VENV)/.installed-dev  ## Write the generated pages of docs/ again
 	$(BIN)/python -m docs.generate
+
+docs: $(VENV)/.installed-docs  ## Build the manual into site/, and check its links
+	$(BIN)/mkdocs build --strict
 
 lock: $(VENV)/.installed-dev  ## Pin the versions that are installed now
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
