@@ -78,6 +78,8 @@ def rerun() -> Iterator[Row]:
         arguments = ["run", "--config", f"{data}/chile.toml", "--out", folder]
         first, whole = _first_estimates_and_end(arguments)
         yield "The first estimates of a Chilean run with 100 draws, against the whole run", _ratio(first, whole), "0.25"
+        _, alone = _first_estimates_and_end([*arguments[:-1], f"{folder}/alone", "--no-yearly"])
+        yield "That run with `--no-yearly`, against the whole run", _ratio(alone, whole), "0.4"
         work = partial(_REVPROD, *arguments), _IMPORTS, partial(_REVPROD, "export", "--out", folder)
         again, imports, export = side_by_side(*work, repeats=7)
     what = "A rerun of all Chilean cells and their 100 draws with nothing changed"

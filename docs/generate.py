@@ -18,7 +18,7 @@ from revprod_assets.report import plots
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.schema import Table, sql_type
 from revprod_assets.store.tables import provenance
-from revprod_assets.study import USUAL_ROBUSTNESS, Conventional, Disclosure, Study
+from revprod_assets.study import USUAL_ROBUSTNESS, Conventional, Study
 from revprod_core import terms
 from revprod_core.display.result import Result
 from revprod_core.settings import meaning_of
@@ -26,9 +26,9 @@ from revprod_core.settings import meaning_of
 FOLDER = Path(__file__).parent / "reference"
 _NOTICE = "<!-- Written by `make reference` from the code. Do not edit. -->"
 # Members that the results use among themselves.
+_APART = ("summary", "plot")
 _INTERNAL = ("market_warnings",)
-_TERMS = terms.YEAR_TERMS | terms.SCENARIO_TERMS
-_TERMS |= {name: meaning for name, meaning in terms.JOINT_YEAR_TERMS.items() if name not in _TERMS}
+_TERMS = {name: each.meaning for name, each in terms.DECLARED.items()}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -73,7 +73,7 @@ def config() -> Iterator[str]:
     yield "The fields of `Linking`; see [Years and all firms](../years.md). `trends = false` skips that work."
     yield _settings(rp.Linking)
     yield "## `[disclosure]`\n\nWhat the report and `--aggregates-only` [withhold](../report.md#confidentiality)."
-    yield _keys(Disclosure)
+    yield _settings(rp.Disclosure)
     yield "## `[conventional]`\n\nThe [conventional estimators](../comparison.md#in-a-study) to run on each industry."
     yield _keys(Conventional)
     yield "## `[robustness]`"
@@ -144,13 +144,15 @@ def api() -> Iterator[str]:
     yield from _entries({name: each for name, each in public.items() if inspect.isfunction(each)})
     yield "## Settings"
     yield from _entries(
-        {name: public[name] for name in ("Spec", "Linking", "Scenario", "Design", "CensusDesign", "Economy")}
+        {
+            name: public[name]
+            for name in ("Spec", "Linking", "Scenario", "Disclosure", "Design", "CensusDesign", "Economy")
+        }
     )
     yield "## Results"
-    yield (
-        "Every result has `params`, `tidy()`, `summary()` and `plot()`, and can go into [`table`](#table). "
-        "Only for a `MonteCarlo` is the summary a frame."
-    )
+    yield "Every result has `params` and the members below, and can go into [`table`](#table)."
+    yield table(["Member", "Meaning"], _members(Result))
+    yield "Only for a `MonteCarlo` is the summary a frame."
     yield from _entries({"summary": Result.summary, "plot": Result.plot, **results})
     yield "## Tables\n\n### The class `Table`"
     yield from _described("Table", rp.Table)
@@ -176,7 +178,7 @@ def _described(name: str, documented: Any) -> Iterator[str]:
     if inspect.isfunction(documented):
         yield f"`{name}{_signature(documented)}`"
     yield sections[""]
-    if documented in (rp.Spec, rp.Scenario, rp.Linking):
+    if documented in (rp.Spec, rp.Scenario, rp.Linking, rp.Disclosure):
         yield "Its fields are in [the config](config.md)."
         return
     if parameters := list(_items(sections.get("Parameters", ""))):
@@ -196,8 +198,11 @@ def _described(name: str, documented: Any) -> Iterator[str]:
 
 
 def _members(kind: type) -> Iterator[list[str]]:
-    """Its own and those that it inherits, except the two that all results share."""
-    for name in dict.fromkeys(name for base in kind.__mro__ if base is not Result for name in vars(base)):
+    """Its own and those that it inherits, except those that all results share. Two of these have a section each."""
+    bases = [base for base in kind.__mro__ if base is not Result or kind is Result]
+    for name in dict.fromkeys(
+        name for base in bases for name in vars(base) if kind is not Result or name not in _APART
+    ):
         member = inspect.getattr_static(kind, name)
         is_method = inspect.isfunction(member)
         is_public = not name.startswith("_") and name not in _INTERNAL

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from revprod_core.checks import as_frame
 from revprod_core.estimation.demand_shocks import estimate_demand_shocks
-from revprod_core.inference.diagnostics import diagnose
+from revprod_core.inference.diagnostics import CHECKS, Steps
 from revprod_core.inference.overidentification import overidentification_of_cell
 from revprod_core.panel.sample import select_cell
 from revprod_core.parallel import run_tasks
@@ -49,7 +50,7 @@ def _replicate(case: Case, seed: int) -> dict[str, float]:
     panel["materials"] *= np.exp(np.random.default_rng([seed, 1]).normal(0, case.wedge, case.firms))[panel["firm"] - 1]
     sample = select_cell(panel, None, DEFAULT_SPEC).sample(DEFAULT_SPEC)
     step_1 = estimate_demand_shocks(sample, DEFAULT_SPEC)
-    passed = diagnose(sample, DEFAULT_SPEC, step_1).set_index("name")["passed"]
+    passed = as_frame(CHECKS.run(Steps.of(sample, DEFAULT_SPEC, step_1))).set_index("name")["passed"]
     return {
         **overidentification_of_cell(sample, DEFAULT_SPEC, step_1).params(),
         "flagged": not passed["shock_persistence"],

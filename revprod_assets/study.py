@@ -18,9 +18,10 @@ from pydantic import (
 )
 
 from revprod_assets.readers.settings import PanelSettings
-from revprod_core.comparators.specification import METHODS, OWN_SETTINGS, VALUE_ADDED, Specification
+from revprod_core.comparators.specification import METHODS, OWN_SETTINGS, VALUE_ADDED, Specification, methods_with
+from revprod_core.disclosure.rules import DEFAULT_RULES, Disclosure
 from revprod_core.errors import SpecError
-from revprod_core.inference.draws import MOST_DRAWS
+from revprod_core.estimator import MOST_DRAWS
 from revprod_core.panel.sample import window
 from revprod_core.panel.schema import LEVELS
 from revprod_core.parallel import MOST_JOBS
@@ -42,23 +43,6 @@ USUAL_ROBUSTNESS: dict[str, list[Any]] = {
 }
 
 Whole = Annotated[int, Field(strict=True)]
-
-
-class Disclosure(BaseModel):
-    """What the report and an export of aggregates withhold."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    fewest_firms: Whole = Field(default=10, ge=1, description="A result that rests on fewer firms is withheld.")
-    dominance_firms: Whole = Field(
-        default=2, ge=1, description="How many of the largest firms the dominance rule counts."
-    )
-    dominance_share: float = Field(
-        default=0.85,
-        gt=0,
-        le=1,
-        description="A weighted result is withheld if those firms have more than this part of it.",
-    )
 
 
 class Conventional(BaseModel):
@@ -115,7 +99,9 @@ class Conventional(BaseModel):
                 return {prepared(name): prepared(each) for name, each in value.items()}
             return tuple(map(prepared, value)) if isinstance(value, tuple) else roles.get(value, value)
 
-        settings = {name: prepared(value) for name, value in self if method in OWN_SETTINGS.get(name, [method])}
+        settings = {
+            name: prepared(value) for name, value in self if name not in OWN_SETTINGS or method in methods_with(name)
+        }
         del settings["methods"]
         investment = settings.pop("investment")
         if method == "op":
@@ -131,7 +117,7 @@ class Conventional(BaseModel):
         given = [name for name, value in self if value != type(self).model_fields[name].default]
         if given and not self.methods:
             raise SpecError("[conventional] has settings, but no methods. List some, as in methods = ['lp', 'acf'].")
-        for name, methods in (OWN_SETTINGS | {"investment": ("op",)}).items():
+        for name, methods in ({name: methods_with(name) for name in OWN_SETTINGS} | {"investment": ["op"]}).items():
             if name in given and not set(methods) & set(self.methods):
                 raise SpecError(
                     f"In [conventional], {name} applies only to {', '.join(methods)}. List one, or remove it."
@@ -152,13 +138,16 @@ class Study(BaseModel):
     seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of the bootstrap.")
     jobs: Whole | None = Field(None, ge=1, le=MOST_JOBS, description="Processes to use; by default, one a core.")
     scheduler: str | None = Field(None, min_length=1, description="The address of a Dask scheduler.")
-    joint: bool = Field(True, strict=True, description="Whether to compute the joint estimator beside the paper's.")
+    joint: bool = Field(True, strict=True, description="Whether to compute the joint estimator.")
+    yearly: bool = Field(
+        True, strict=True, description="Whether to compute the paper's estimator, which takes most of a run."
+    )
     conventional: Conventional = Conventional()
     spec: InstanceOf[Spec] = Spec()
     scenarios: dict[Annotated[str, Field(min_length=1)], dict[str, Any]] = {}
     robustness: dict[str, list[Any]] = {}
     trends: InstanceOf[Linking] | None = Linking()
-    disclosure: Disclosure = Disclosure()
+    disclosure: InstanceOf[Disclosure] = DEFAULT_RULES
 
     @field_validator("industries", mode="before")
     @classmethod
@@ -175,6 +164,11 @@ class Study(BaseModel):
     def _spec_from_table(cls, table: Any) -> Any:
         return table if isinstance(table, Spec) else from_table(Spec, table, "[spec]")
 
+    @field_validator("disclosure", mode="before")
+    @classmethod
+    def _rules_from_table(cls, table: Any) -> Any:
+        return table if isinstance(table, Disclosure) else from_table(Disclosure, table, "[disclosure]")
+
     @field_validator("robustness", mode="before")
     @classmethod
     def _usual_robustness(cls, table: Any) -> Any:
@@ -187,12 +181,14 @@ class Study(BaseModel):
             return Linking() if table else None
         return table if isinstance(table, Linking | None) else from_table(Linking, table, "[trends]")
 
-    @field_serializer("spec", "trends")
-    def _as_table(self, settings: Spec | Linking | None) -> dict[str, Any] | None:
+    @field_serializer("spec", "trends", "disclosure")
+    def _as_table(self, settings: Spec | Linking | Disclosure | None) -> dict[str, Any] | None:
         return asdict(settings) if settings else None
 
     @model_validator(mode="after")
     def _variants_are_valid(self) -> Self:
+        if not (self.joint or self.yearly or self.conventional.methods):
+            raise SpecError("joint and yearly are both false, so there is nothing to estimate. Make one of them true.")
         if FIRST_SCENARIO in self.scenarios:
             raise SpecError(f"The scenario {FIRST_SCENARIO} is always computed. Give yours another name.")
         if self.trends:

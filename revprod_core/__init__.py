@@ -1,8 +1,8 @@
 """Markups, productivity, demand and welfare from firm panels that record revenue but no prices.
 
 Start with `estimate_joint`, or with `estimate` for the paper's estimator. `estimate_conventional` has OP, LP, ACF and
-others, and `bootstrap` adds standard errors to any of them. Every result has `params`, `tidy()`, `summary()` and
-`plot()`, and `table` puts results side by side.
+others, and `bootstrap` adds standard errors to any of them. Every result has `params`, `se`, `confint()`, `failures`,
+`warnings`, `tidy()`, `summary()` and `plot()`, and `table` puts results side by side.
 
 Examples
 --------
@@ -12,15 +12,15 @@ Examples
 ['demand_shock', 'tfp', 'markup', 'output', 'price']
 """
 
-from revprod_core.api.bootstrap import Bootstrap, bootstrap
+from revprod_core.api.bootstrap import Bootstrap, bootstrap, bootstrap_years
 from revprod_core.api.conventional import ConventionalFit, estimate_conventional
 from revprod_core.api.counterfactuals import Counterfactual, JointCounterfactual
 from revprod_core.api.hypothesis_tests import CesTest, OveridentificationTest, ces_test, overidentification_test
 from revprod_core.api.joint import JointFit, estimate_joint
 from revprod_core.api.yearly import Fit, estimate
-from revprod_core.api.years import YearsFit, estimate_years
-from revprod_core.api.years_bootstrap import YearsBootstrap, bootstrap_years
+from revprod_core.api.years import YearsBootstrap, YearsFit, estimate_years
 from revprod_core.comparators.table import compare
+from revprod_core.disclosure.rules import Disclosure
 from revprod_core.display.table import Table, table
 from revprod_core.errors import (
     EquilibriumError,
@@ -51,6 +51,7 @@ __all__ = [
     "ConventionalFit",
     "Counterfactual",
     "Design",
+    "Disclosure",
     "Economy",
     "EquilibriumError",
     "EstimationError",

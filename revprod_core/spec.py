@@ -1,8 +1,10 @@
 """The settings of the estimator."""
 
 import math
+import pkgutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
+from importlib.resources import files
 from itertools import combinations
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -52,6 +54,9 @@ def _are_names(value: Any) -> bool:
     is_text = isinstance(names, tuple) and all(isinstance(name, str) and name for name in names)
     return is_text and len(set(names)) == len(names)
 
+
+# The forms import this module, so they are only listed here.
+DEMAND_FORMS = tuple(each.name for each in pkgutil.iter_modules([str(files("revprod_core") / "demand" / "forms")]))
 
 _POSITIVE = _number("above 0", lambda value: value > 0)
 _TRIM = _number("from 0 to under 0.5", lambda value: 0 <= value < 0.5)
@@ -200,9 +205,7 @@ class Spec:
         "The sum of the mean output elasticities. Revenue cannot identify it, so you must assume it, and every markup "
         "depends on it.",
     )
-    demand: str = _setting(
-        "copath", "demand", _one_of("copath", "ces", "nonparametric"), "The form of a firm's demand curve."
-    )
+    demand: str = _setting("copath", "demand", _one_of(*DEMAND_FORMS), "The form of a firm's demand curve.")
     aggregator: str = _setting(
         "hsa",
         "demand",

@@ -12,6 +12,7 @@ from revprod_assets.errors import ConfigError
 from revprod_assets.export.merge.firm_results import read_estimates
 from revprod_assets.export.merge.new_columns import free_prefix, new_columns
 from revprod_assets.export.merge.writers import Writer, headed_table, unpacked_name, writer_for
+from revprod_assets.export.output_folder import require_outside_aggregates
 from revprod_assets.export.panel_files import panel_of_last_run
 from revprod_assets.pipeline.source import hash_files
 from revprod_assets.readers.originals import Original, read_originals
@@ -103,6 +104,7 @@ def merge_results(
     writers = [writer_for(file) for file in files]
     targets = _targets(files, writers, Path(to).expanduser() if to else store.folder / "merged")
     for target in targets:
+        require_outside_aggregates(target)
         _require_free(target, [*panel.files(), *map(Path, inputs["path"]), store.path], force)
 
     prefix = free_prefix(name for file in files for name in headed_table(file.source).names)

@@ -12,6 +12,7 @@ from revprod_assets.config import Recipe
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers import panel as reader
 from revprod_core.errors import PanelError, RevprodWarning
+from revprod_core.panel.schema import NAMED_ROLES
 
 _AS_ARGUMENTS = (
     "In read_panel, a config's [panel.columns] is the argument `columns`, and the other keys of [panel] are keyword "
@@ -41,7 +42,8 @@ def read_panel(
     -------
     DataFrame
         One row per firm and year, with the library's column names and amounts in levels. Firm ids and industries
-        are text. If rows were left out or something was assumed, one `RevprodWarning` says so.
+        are text. If rows were left out or something was assumed, one `RevprodWarning` says so. If you name an
+        `enterprise`, the frame's `attrs` say so, and the estimators' plots count enterprises.
 
     Examples
     --------
@@ -69,4 +71,6 @@ def read_panel(
     lost = [f"Rows left out ({cause}): {rows:,}." for cause, rows in panel.account[1:]]
     if notes := lost + panel.notes:
         warnings.warn("\n".join([f"While reading {file.name}:", *notes]), RevprodWarning, stacklevel=2)
-    return panel.frame.reset_index(drop=True)
+    frame = panel.frame.reset_index(drop=True)
+    frame.attrs |= {NAMED_ROLES: ["enterprise"]} if study.panel.columns.enterprise else {}
+    return frame

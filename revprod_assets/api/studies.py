@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,24 +11,22 @@ import pandas as pd
 
 from revprod_assets.errors import ConfigError, StoreError
 from revprod_assets.pipeline.code_version import code_version
-from revprod_assets.pipeline.run import all_tables
 from revprod_assets.pipeline.stage import Inputs, Unit
 from revprod_assets.stages import joint
-from revprod_assets.stages.graph import STAGES
+from revprod_assets.stages.graph import TABLES
 from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, industry_rows, unpacked
 from revprod_assets.store.last_run import latest_settings
 from revprod_assets.store.pinned import PinnedStore
 from revprod_assets.study import Study
 from revprod_core import Bootstrap, Fit, JointFit, Spec
 from revprod_core.errors import EstimationError, RevprodWarning, suggestion
-from revprod_core.inference.draws import Draw
 from revprod_core.joint.industry import JointIndustry
 from revprod_core.model import complete_model
 from revprod_core.panel.sample import select_rows
+from revprod_core.panel.schema import ENTERPRISE
 from revprod_core.parallel import one_thread
 
-_TABLES = {str(table.name): table for table in all_tables(STAGES)}
-_OF_PANEL = ("prepared_panel", "price_index", "wage_shares")
+_OF_PANEL = ("prepared_panel", "price_index", "wage_shares", "enterprises")
 _OF_JOINT = ("joint_fitted", "joint_bootstrap_fitted", "joint_bootstrap_draws")
 _OF_DRAWS = ("bootstrap_draws", "bootstrap_fitted", "bootstrap_demand_fitted")
 _OF_CELL = (*(str(table.name) for table in SUPPLY_TABLES[1:]), "hsa_parameters_fitted", "cells")
@@ -69,7 +68,7 @@ class StoredStudy:
             cause = next(iter(skipped.values()), "Run it with `joint = true`, which is the default.")
             raise EstimationError(f"The study has no joint estimate. {cause}")
         industries = {name: self._joint_industry(name) for name in self._joint_names}
-        return JointFit(self.spec, joint.levels_of(self._study), industries, skipped)
+        return JointFit(self.spec, joint.levels_of(self._study), industries, skipped, _rules=self._study.disclosure)
 
     def fit(self, industry: str | int | None = None, year: int | None = None) -> Fit:
         """The yearly estimate of one cell, as `estimate` gives it.
@@ -83,12 +82,12 @@ class StoredStudy:
         """
         industry, year = self._cell(industry, year)
         inputs = self._inputs(Unit(industry, year), _OF_CELL)
-        panel = industry_rows(inputs).assign(industry=industry)
+        panel = _panel(inputs).assign(industry=industry)
         selection = select_rows(panel, year, self.spec)
         sample, cell = selection.sample(self.spec), StoredCell(inputs)
         with one_thread():
             model = complete_model(sample, cell.supply, self.spec, cell.fitted("hsa_parameters"))
-        return Fit(self.spec, selection, sample, model, panel=panel)
+        return Fit(self.spec, selection, sample, model, panel=panel, _rules=self._study.disclosure)
 
     def bootstrap(self, industry: str | int | None = None, year: int | None = None) -> Bootstrap:
         """The estimate that `fit` gives, with its stored draws and so with standard errors."""
@@ -98,7 +97,8 @@ class StoredStudy:
         if draws.empty:
             raise EstimationError(f"The cell ({industry}, {year}) has no draws. Run the study with --draws 100.")
         fitted = tuple(map(StoredCell(inputs).fitted_draw, draws["draw"].tolist()))
-        return Bootstrap(self.fit(industry, year), _record(draws.drop(columns="year"), ["draw"]), fitted)
+        record = unpacked(draws, "other_terms").drop(columns=["industry", "year"]).set_index("draw")
+        return Bootstrap(self.fit(industry, year), record, fitted)
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -108,7 +108,7 @@ class StoredStudy:
     @property
     def verdicts(self) -> pd.DataFrame:
         """By industry, estimator, year and result: the verdict, its reason, and what to try next."""
-        return self.table("verdicts")
+        return self.table("verdicts").drop(columns="codes")
 
     @property
     def ranges(self) -> pd.DataFrame:
@@ -117,12 +117,12 @@ class StoredStudy:
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table of the store, such as ``"joint_welfare"``."""
-        if name not in _TABLES:
-            hint = suggestion(name, _TABLES) or f" Choose among {', '.join(_TABLES)}."
+        if name not in TABLES:
+            hint = suggestion(name, TABLES) or f" Choose among {', '.join(TABLES)}."
             raise ConfigError(f"There is no table {name!r}.{hint}")
         with self._store.reading() as session:
-            session.stand_in_for([_TABLES[name]])
-            return session.read(_TABLES[name])
+            session.stand_in_for([TABLES[name]])
+            return session.read(TABLES[name])
 
     def __repr__(self) -> str:
         return (
@@ -152,34 +152,32 @@ class StoredStudy:
         if years:
             raise ConfigError(f"Industry {name} has no estimate for {year!r}. Choose among {str(years)[1:-1]}.")
         if not names:
-            raise EstimationError("The study has no yearly estimate. Its table `cells` may say why.")
+            cause = "Its table `cells` may say why." if self._study.yearly else "Run it with `yearly = true`."
+            raise EstimationError(f"The study has no yearly estimate. {cause}")
         raise ConfigError(f"Name an industry that has yearly estimates: {', '.join(names)}.")
 
     def _inputs(self, place: Unit, own: Sequence[str]) -> Inputs:
         """The industry's panel, and the rows of the place in its `own` tables."""
         years = None if place.year is None else range(place.year, place.year + 1)
         with self._store.reading() as session:
-            session.stand_in_for(_TABLES[name] for name in (*_OF_PANEL, *own))
-            tables = {name: session.read(_TABLES[name], place.industry) for name in _OF_PANEL}
-            tables |= {name: session.read(_TABLES[name], place.industry, years) for name in own}
+            session.stand_in_for(TABLES[name] for name in (*_OF_PANEL, *own))
+            tables = {name: session.read(TABLES[name], place.industry) for name in _OF_PANEL}
+            tables |= {name: session.read(TABLES[name], place.industry, years) for name in own}
         return Inputs(place, self._study, tables, {})
 
     def _joint_industry(self, name: str) -> JointIndustry:
         inputs = self._inputs(Unit(name, None), _OF_JOINT)
-        record = _record(inputs.tables["joint_bootstrap_draws"], ["draw", "year"])
-        draws = tuple(
-            (Draw(self._study.seed, name, None, number), joint.steps_of_stored_draw(inputs, number))
-            for number in record.index.unique("draw").tolist()
-        )
-        with one_thread():
-            found = JointIndustry(name, industry_rows(inputs), joint.model_of(inputs), draws, record)
-            # As in the library, so that the number of BLAS threads cannot reach a digit.
-            found.notes  # noqa: B018
-        return found
+        numbers = inputs.tables["joint_bootstrap_draws"]["draw"].unique().tolist()
+        draws = [joint.fitted_draw(inputs, Unit(name, None, draw=number)) for number in numbers]
+        return replace(joint.industry_of(inputs), panel=_panel(inputs), draws=draws)
 
 
-def _record(draws: pd.DataFrame, key: list[str]) -> pd.DataFrame:
-    return unpacked(draws, "other_terms").drop(columns="industry").set_index(key)
+def _panel(inputs: Inputs) -> pd.DataFrame:
+    """With each firm's enterprise, for the plots."""
+    owners = inputs.tables["enterprises"].drop(columns="industry").rename(columns={"enterprise": ENTERPRISE})
+    return (
+        industry_rows(inputs).merge(owners, how="left", on=["firm", "year"]) if len(owners) else industry_rows(inputs)
+    )
 
 
 def load_study(results: str | PathLike[str] = "results") -> StoredStudy:

@@ -8,69 +8,47 @@ from revprod_assets.assets.text_tables import place
 from revprod_assets.interrupts import deferring_interrupts
 from revprod_assets.pipeline.run import Run
 from revprod_assets.pipeline.stage import Stage
-from revprod_assets.stages import bootstrap, data, diagnostics, joint, steps, verdicts, welfare
+from revprod_assets.stages import bootstrap, data, diagnostics, joint, steps, verdicts
+from revprod_core.checks import Checklist
 from revprod_core.inference.diagnostics import CHECKS
+from revprod_core.inference.draws import DRAW_CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
-from revprod_core.joint.panel_checks import PANEL_CHECKS
 from revprod_core.verdicts.cross_checks import CROSS_CHECKS
 
-_OF_DRAWS = ("failed_draws", "unconverged_draws")
-_OF_MARKUPS = ("markups_below_one", "mean_markup_in_range")
+# By a check's step, the asset that shows it, if that is not the one which makes it.
 _YEARLY = {
-    data.CLEANED_PANEL: ("sample_size",),
-    steps.DEMAND_SHOCKS: (
-        "instrument_strength",
-        "step_1_converged",
-        "step_1_lag_converged",
-        "shock_uniformity",
-        "firms_at_edges",
-        "shock_persistence",
-        "overidentification",
-    ),
-    steps.CONTROL_FUNCTION: ("step_2_instrument_strength", "step_2_converged"),
-    steps.PRODUCTION_ESTIMATES: ("rho_in_range", "elasticities_in_range", "labor_fixed_in_production"),
-    steps.FIRM_ESTIMATES: ("firm_elasticities_in_range", *_OF_MARKUPS),
-    steps.HSA_PARAMETERS: ("beta_interior",),
-    welfare.WELFARE_TABLES: ("baseline_misfit", "floored_sales", "labor_fixed_in_welfare"),
-    bootstrap.BOOTSTRAP_DRAWS: _OF_DRAWS,
+    "sample": data.CLEANED_PANEL,
+    "demand_shocks": steps.DEMAND_SHOCKS,
+    "control_function": steps.CONTROL_FUNCTION,
+    "production": steps.PRODUCTION_ESTIMATES,
+    "firms": steps.FIRM_ESTIMATES,
+    "demand": steps.HSA_PARAMETERS,
+    "welfare": bootstrap.WELFARE_TABLES,
+    "draws": bootstrap.BOOTSTRAP_DRAWS,
 }
-_JOINT = {
-    joint.JOINT_ESTIMATES: (
-        "sample_size",
-        "converged",
-        "rho_in_range",
-        "elasticities_in_range",
-        "beta_interior",
-        "rho_demand_in_range",
-    ),
-    joint.JOINT_FIRMS: (*_OF_MARKUPS, "share_noise", "share_persistence", *PANEL_CHECKS),
-    joint.JOINT_WELFARE: ("trimmed_sales", "floored_sales"),
-    joint.JOINT_BOOTSTRAP_DRAWS: _OF_DRAWS,
-}
+_JOINT = {"firms": joint.JOINT_FIRMS, "welfare": joint.JOINT_WELFARE, "draws": joint.JOINT_BOOTSTRAP_DRAWS}
 _MOST_CELLS = 50
 
 
 def diagnostic_checks() -> list[dg.AssetChecksDefinition]:
     return [
-        _checks(diagnostics.DIAGNOSTICS, "diagnostics", _YEARLY, CHECKS),
-        _checks(joint.JOINT_ESTIMATES, "joint_diagnostics", _JOINT, JOINT_CHECKS),
-        _checks(verdicts.VERDICTS, "cross_checks", {verdicts.VERDICTS: tuple(CROSS_CHECKS)}, CROSS_CHECKS),
+        _checks(diagnostics.DIAGNOSTICS, "diagnostics", _YEARLY, CHECKS, DRAW_CHECKS),
+        _checks(joint.JOINT_ESTIMATES, "joint_diagnostics", _JOINT, JOINT_CHECKS, DRAW_CHECKS),
+        _checks(verdicts.VERDICTS, "cross_checks", {}, CROSS_CHECKS),
     ]
 
 
-def _checks(
-    source: Stage, table: str, homes: Mapping[Stage, tuple[str, ...]], meanings: Mapping[str, str]
-) -> dg.AssetChecksDefinition:
+def _checks(source: Stage, table: str, homes: Mapping[str, Stage], *checklists: Checklist) -> dg.AssetChecksDefinition:
     """The stage `source` makes the checks and stores them in `table`. These only show them."""
     specs = [
         dg.AssetCheckSpec(
-            name,
-            asset=stage.name,
-            description=f"{meanings[name]} It is skipped if it applies to no stored result.",
-            additional_deps=[] if stage is source else [source.name],
+            check.name,
+            asset=homes.get(check.step, source).name,
+            description=f"{check.description} It is skipped if it applies to no stored result.",
+            additional_deps=[source.name] if check.step in homes else [],
         )
-        for stage, names in homes.items()
-        for name in names
+        for checklist in checklists
+        for check in checklist.checks.values()
     ]
 
     @dg.multi_asset_check(name=f"show_{table}", specs=specs, can_subset=True)

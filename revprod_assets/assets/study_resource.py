@@ -14,7 +14,7 @@ from revprod_assets.stages.graph import STAGES
 from revprod_assets.study import Study
 from revprod_core.spec import Spec
 
-_SETTINGS = ("draws", "years", "industries", "seed", "joint")
+_SETTINGS = ("draws", "years", "industries", "seed", "joint", "yearly")
 
 
 class StudyResource(dg.ConfigurableResource):
@@ -25,6 +25,7 @@ class StudyResource(dg.ConfigurableResource):
     industries: list[str]
     seed: int
     joint: bool
+    yearly: bool
     spec: dg.Config
     # The study as its config file has it, with all that the launchpad cannot change.
     configured: dg.ResourceDependency[Study]

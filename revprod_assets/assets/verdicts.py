@@ -12,6 +12,7 @@ from revprod_assets.report import labels
 from revprod_assets.report.tables.text_table import entry
 from revprod_assets.stages.verdicts import VERDICTS
 from revprod_assets.store.database import Session
+from revprod_core.verdicts import concerns
 from revprod_core.verdicts.alternatives import ASSUMPTIONS
 
 # An industry's main estimate is the joint one, or else that of its last cell.
@@ -63,7 +64,7 @@ def verdict_checks(
     for key in sorted(context.selected_asset_check_keys):
         # Dagster shows a check that gives no result as skipped.
         if rows := [row for row in verdicts if row["result"] == key.name]:
-            metadata: dict[str, Any] = {word: sum(row["verdict"] == word for row in rows) for word in labels.VERDICTS}
+            metadata: dict[str, Any] = {word: sum(row["verdict"] == word for row in rows) for word in concerns.VERDICTS}
             doubts = [
                 {"estimate": place(row)} | {name: row[name] for name in ("verdict", "reason", "advice")}
                 for row in rows

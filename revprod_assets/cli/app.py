@@ -81,6 +81,12 @@ def run(
     seed: Seed = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    yearly: Annotated[
+        bool | None,
+        typer.Option(
+            "--yearly/--no-yearly", help="Whether to compute the paper's estimator, which takes most of a run."
+        ),
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only list what would be computed, reused and displaced, and why.")
     ] = False,
@@ -109,6 +115,7 @@ def run(
         seed=seed,
         jobs=jobs,
         scheduler=scheduler,
+        yearly=yearly,
     )
     raise typer.Exit(preview_study(recipe) if dry_run else run_study(recipe, verbose))
 

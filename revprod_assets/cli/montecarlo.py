@@ -17,7 +17,7 @@ from revprod_assets.cli.results import number
 from revprod_assets.errors import InTheWayError
 from revprod_assets.report.montecarlo import figures
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
-from revprod_core.inference.intervals import interval_label
+from revprod_core.inference.draws import interval_label
 from revprod_core.settings import from_table
 from revprod_core.simulation.census import CensusDesign
 from revprod_core.simulation.estimators import ESTIMATORS

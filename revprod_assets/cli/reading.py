@@ -1,12 +1,13 @@
 """What a run says of its reading of the panel, before it estimates anything."""
 
+import re
+
 from revprod_assets.cli.console import say, show_table
 from revprod_assets.cli.flags import as_flags
 from revprod_assets.config import Recipe
 from revprod_assets.pipeline.source import Source, read_source
 from revprod_assets.readers.guess import unsettled
 from revprod_assets.readers.panel import LoadedPanel
-from revprod_assets.report import labels
 from revprod_assets.store.ownership import require_own_names
 from revprod_assets.study import Study
 
@@ -29,7 +30,7 @@ def read_and_describe(recipe: Recipe, study: Study, verbose: bool) -> Source:
         say("Warning: these guesses of `revprod init` are still in doubt. Settle each, and delete its CHECK.")
         say(*(f"  {line}" for line in marked))
     doubts = tuple(doubt.finding for doubt in panel.doubts)
-    say(*(f"Note: {note if verbose or note.startswith(doubts) else labels.briefly(note)}" for note in panel.notes))
+    say(*(f"Note: {note if verbose or note.startswith(doubts) else briefly(note)}" for note in panel.notes))
     say(_rows(panel))
     return source
 
@@ -42,3 +43,13 @@ def _rows(panel: LoadedPanel) -> str:
     dropped = "; ".join(f"{rows:,} ({cause})" for cause, rows in panel.account[1:])
     kept = f"Read {len(panel.frame):,} rows"
     return f"{kept} of {panel.account[0][1]:,}. Dropped: {dropped}." if dropped else f"{kept}."
+
+
+def briefly(note: str, most_words: int = 25) -> str:
+    """The first sentence, and as many more as fit in a line or two."""
+    kept, *others = re.split(r"(?<=\.) (?=[A-Z])", note)
+    for sentence in others:
+        if len(f"{kept} {sentence}".split()) > most_words:
+            break
+        kept += f" {sentence}"
+    return kept

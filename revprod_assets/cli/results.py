@@ -127,7 +127,8 @@ def _tallies(results: Results) -> str:
         return ", ".join(f"{count} {status}" for status, count in statuses.most_common())
 
     joint = tally(Counter(row["status"] for row in results.rows("joint_industries")))
-    cells = tally(Counter(cell.status for cell in results.cells)) or "none, as the panel has too few years"
+    why_none = "the panel has too few years" if results.has_yearly else "the yearly estimator is off"
+    cells = tally(Counter(cell.status for cell in results.cells)) or f"none, as {why_none}"
     methods = tally(Counter(row["status"] for row in results.rows("conventional_methods")))
     tallies = {"Industries (joint)": joint, "Cells (yearly)": cells + _kept(results), "Conventional methods": methods}
     return " ".join(f"{what}: {counts}." for what, counts in tallies.items() if counts)

@@ -18,9 +18,10 @@ from revprod_assets.pipeline.workers import on_this_machine
 from revprod_assets.report import charts, labels, notices, withheld
 from revprod_assets.report.disclosure.published import AGGREGATE_TABLES, WITHHELD_TABLE
 from revprod_assets.report.file import fingerprint
-from revprod_assets.report.results import TABLES, Cell, Results, read_results
+from revprod_assets.report.results import Cell, Results, read_results
 from revprod_assets.report.tables import sections
 from revprod_assets.report.tables.text_table import Scope
+from revprod_assets.stages.graph import TABLES
 from revprod_assets.store.database import Store
 from revprod_assets.store.schema import Table
 from revprod_core.display.chart import Chart
@@ -28,7 +29,7 @@ from revprod_core.errors import suggestion
 
 FORMATS = ("latex", "pdf", "csv", "parquet", "excel", "stata")
 # Large, and either the user's own data or revprod's bookkeeping. Like the fitted functions, they come when named.
-_ON_REQUEST = ("prepared_panel", "price_index", "wage_shares", "cleaned_panel", "lineage", "changes")
+_ON_REQUEST = ("prepared_panel", "price_index", "wage_shares", "enterprises", "cleaned_panel", "lineage", "changes")
 # Fewer are drawn in less time than workers take to start.
 _FIGURES_FOR_WORKERS = 25
 
@@ -48,9 +49,10 @@ def export(
     if aggregates_only:
         _require_among(tables, AGGREGATE_TABLES, "table of aggregates")
     results = read_results(store.folder, screen=aggregates_only)
-    _require_among(years, sorted({cell.year for cell in results.cells}), "year with cells")
+    _require_among(years, results.years, "year with results")
     cells = [cell for cell in results.cells if not years or cell.year in years]
-    detailed = cells if years else list(results.latest.values())
+    linked = [cell for name in results.industries for cell in results.years_of(name) if not years or cell.year in years]
+    detailed = linked if years else list((results.latest if results.has_yearly else results.joint).values())
 
     notes = list(_state(results))
     with replacing(to, {"results": fingerprint(store), "aggregates_only": aggregates_only}) as draft:
@@ -60,8 +62,6 @@ def export(
             (draft / "figures").mkdir()
         drawn = _start_drawing(figures, results.settings.get("jobs"))
         if "latex" in formats:
-            linked = [cell for name in results.industries for cell in results.years_of(name)]
-            linked = [cell for cell in linked if not years or cell.year in years]
             wide, long, narrow = (Scope(results, each, ("industry", "year")) for each in (cells, linked, detailed))
             set_out = (
                 sections.of_study(results)
@@ -92,9 +92,8 @@ def _require_among(chosen: Sequence, known: Sequence, what: str) -> None:
     names = list(map(str, known))
     for one in chosen:
         if one not in known:
-            raise ConfigError(
-                f"There is no {what} {one!r}.{suggestion(str(one), names)} Choose among {', '.join(names)}."
-            )
+            remedy = f"Choose among {', '.join(names)}." if names else "The store has none yet, so run the study first."
+            raise ConfigError(f"There is no {what} {one!r}.{suggestion(str(one), names)} {remedy}")
 
 
 def _state(results: Results) -> Iterator[str]:
@@ -106,14 +105,15 @@ def _state(results: Results) -> Iterator[str]:
     if failed := sum(row["status"] == "failed" for row in results.rows("joint_industries")):
         yield f"{labels.counted(failed, 'joint estimate')} failed. The table joint_industries says why."
     if results.rows("withheld"):
-        yield f"Some results are withheld, and the export lists them. {withheld.rules(results.disclosure)}"
+        yield f"Some results are withheld, and the export lists them. {withheld.rules(results)}"
 
 
 def _data(store: Store, results: Results, named: Sequence[str], safe: bool) -> list[tuple[Table, pd.DataFrame]]:
     """The tables asked for; by default, each that has rows and holds results."""
     usual = [name for name, table in TABLES.items() if name not in _ON_REQUEST and "fitted" not in table.columns]
     if safe:
-        frames = {name: results.tables[name] for name in (*(named or AGGREGATE_TABLES), "withheld")}
+        names = *(named or AGGREGATE_TABLES), "withheld"
+        frames = {name: results.tables[name].drop(columns="messages", errors="ignore") for name in names}
     else:
         with store.reading() as session:
             session.stand_in_for(TABLES.values())
@@ -136,6 +136,8 @@ def _figures(results: Results, cells: Sequence[Cell]) -> dict[str, tuple[str, Ch
         found |= {f"{name}-{stem}": (place, chart) for name, chart in own.items()}
         for cell in (cell for cell in cells if cell.industry == industry):
             of_firms = charts.of_firms(results.firms_of(cell), results.disclosure.fewest_firms)
+            if industry in results.joint and cell not in results.cells and cell.year != results.joint[industry].year:
+                of_firms = charts.of_joint_firms(results, industry, cell.year)
             for name, chart in (of_firms | charts.of_cell(results, cell)).items():
                 found[f"{name}-{stem}-{cell.year}"] = f"{place}, {cell.year}", chart
     return found

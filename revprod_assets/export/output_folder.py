@@ -1,6 +1,7 @@
 """The folder of an export. It lists the files that revprod wrote, and no other is ever replaced or removed."""
 
 import json
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,8 @@ from typing import Any
 from revprod_assets.errors import ConfigError
 
 MANIFEST = "revprod-export.json"
+# What LaTeX makes of results.tex, and what a file manager leaves.
+_BY_PRODUCTS = re.compile(r"results\.(pdf|aux|log|out|fls|fdb_latexmk|synctex\.gz)|(.*/)?(\.DS_Store|Thumbs\.db)")
 
 
 @contextmanager
@@ -23,10 +26,14 @@ def replacing(folder: Path, version: dict[str, Any]) -> Iterator[Path]:
     draft = folder / ".revprod-draft"
     shutil.rmtree(draft, ignore_errors=True)
     old = {name for name in earlier.get("files", []) if (folder / name).resolve().is_relative_to(folder.resolve())}
-    if version["aggregates_only"] and (others := sorted(_files(folder) - old - {MANIFEST})) and not _is_safe(earlier):
+    if not version["aggregates_only"]:
+        require_outside_aggregates(folder)
+    elif others := sorted(
+        name for name in _files(folder) - old - {MANIFEST} if not _is_harmless(folder, name, earlier)
+    ):
         raise ConfigError(
             f"{folder} has other files, such as {others[0]}, which may hold firms' data. "
-            "Choose an empty folder with --to."
+            "Move them away, or choose an empty folder with --to."
         )
     draft.mkdir(parents=True)
     try:
@@ -48,10 +55,25 @@ def replacing(folder: Path, version: dict[str, Any]) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def require_outside_aggregates(path: Path) -> None:
+    """For a file or a folder that will hold firms' data."""
+    for folder in filter(lambda folder: _is_safe(_manifest(folder)), path.resolve().parents):
+        raise ConfigError(
+            f"{folder} is an export of aggregates, which may leave the secure room, and {path.name} would put firms' "
+            "data in it. Choose another place with --to."
+        )
+
+
+def _is_harmless(folder: Path, name: str, earlier: dict[str, Any]) -> bool:
+    """The report has aggregates only, and so has what was made from an earlier export of them."""
+    is_report = name.endswith(".html") and b'<meta name="revprod-fingerprint"' in (folder / name).read_bytes()
+    return _is_safe(earlier) and (is_report or bool(_BY_PRODUCTS.fullmatch(name)))
+
+
 def _manifest(folder: Path) -> dict[str, Any]:
     try:
         return json.loads((folder / MANIFEST).read_text())
-    except (FileNotFoundError, ValueError):
+    except (OSError, ValueError):
         return {}
 
 

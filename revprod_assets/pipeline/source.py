@@ -67,6 +67,13 @@ def read_source(study: Study) -> Source:
     by_industry = by_industry[list(study.industries)] if study.industries else by_industry
     possible = sorted({year for years in by_industry for year in cell_years(years, study.spec)})
     needed = len(window(0, study.spec))
+    if not study.yearly:
+        if study.joint and not any(len(years) >= FEWEST_YEARS for years in by_industry):
+            raise PanelError(
+                f"No industry spans the {FEWEST_YEARS} years that the joint estimator needs: the panel has the years "
+                f"{_listed(sorted(panel.frame['year'].unique()))}. Add earlier years, or check the year column."
+            )
+        return Source(panel, files)
     if not possible and not (study.joint and any(len(years) >= FEWEST_YEARS for years in by_industry)):
         for_joint = f", or the {FEWEST_YEARS} that the joint estimator needs" if study.joint else ""
         raise PanelError(

@@ -22,8 +22,9 @@ from revprod_core.panel.doubts import Doubt, doubts_of_meaning
 from revprod_core.panel.sample import require_consecutive_years
 
 _KEYS: dict[str, Kind] = {"firm": "firm", "year": "year", "industry": "industry"}
+_KINDS: dict[str, Kind] = _KEYS | {"enterprise": "characteristic"}
 _AMOUNTS = ("revenue", "materials", "capital", "labor")
-_OPTIONAL = ("material_share", "wage_share", "quantity", "price_index")
+_OPTIONAL = ("material_share", "wage_share", "quantity", "price_index", "enterprise")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def _read(
     fields = {**_fields(settings), **of_wages}
     made = {*_KEYS, *_AMOUNTS, *fields, *(["price_index"] if settings.price_index else [])}
     extras = [name for name in dict.fromkeys(extra_columns) if name not in made]
-    roles = {key: key.partition(" of ")[0] for key in fields if key not in _KEYS}
+    roles = {key: key.partition(" of ")[0] for key in fields if key not in _KINDS}
     derived = ["wage_share"] if of_wages else []
     fields |= {name: Field(name, "characteristic", "the name under [spec]", name in derived) for name in extras}
     records = read_records(Request(settings, settings.limits), fields, unique_by="firm")
@@ -115,9 +116,13 @@ def _described(
 ) -> Iterator[tuple[str, str, str]]:
     cut = f"the first {settings.industry_digits} digits" if settings.industry_digits else ""
     for key, field in fields.items():
-        if key in records.frame and field.kind != "characteristic":
+        if key in records.frame and (field.kind != "characteristic" or key == "enterprise"):
             column = f"{field.name} = {settings.derived[field.name]}" if field.name in settings.derived else field.name
-            units = cut * (key == "industry") if key in _KEYS else units_of(key.partition(" of ")[0], settings)
+            units = (
+                cut * (key == "industry")
+                if key in (*_KEYS, "enterprise")
+                else units_of(key.partition(" of ")[0], settings)
+            )
             yield key.removesuffix(" of the firm"), column, units
 
 
@@ -131,11 +136,11 @@ def _fields(settings: PanelSettings) -> dict[str, Field]:
         if (
             name == ""
             or role in WAGE_KEYS
-            or (role in ("quantity", "price_index") and name is None)
+            or (role in ("quantity", "price_index", "enterprise") and name is None)
             or (role == "capital" and settings.capital)
         ):
             continue
-        fields[role] = Field(name or role, _KEYS.get(role, "amount"), Columns.setting(role), name is None)
+        fields[role] = Field(name or role, _KINDS.get(role, "amount"), Columns.setting(role), name is None)
     required = {role: fields[role].name for role in ("firm", "year", *_AMOUNTS) if role in fields}
     for name in required.values():
         if len(shared := [role for role, other in required.items() if other == name]) > 1:

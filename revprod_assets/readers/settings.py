@@ -114,6 +114,7 @@ class Columns(_Settings):
     wage_share: str | None = None
     quantity: str | None = None
     price_index: str | None = None
+    enterprise: str | None = None
 
     @staticmethod
     def setting(role: str) -> str:

@@ -4,7 +4,6 @@ The keys that the functions `of_...` return are public names: the export writes 
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,11 @@ from revprod_assets.store.tables.years import CELL_METHODS, JOINT, YEARLY
 from revprod_core.display.chart import COLORS, Chart
 from revprod_core.display.charts import (
     assuming,
-    distribution,
     markup_percentiles,
     markups,
     middle_industry,
     objective_by_beta,
+    of_year,
     over_years,
     revenue_fit,
     shock_ranks,
@@ -37,14 +36,13 @@ def of_firms(firms: pd.DataFrame, fewest: int) -> dict[str, Chart]:
     return _drawn({name: build(firms, fewest) for name, build in builders.items()})
 
 
-def of_joint_firms(results: Results, industry: str) -> dict[str, Chart]:
-    firms, year = results.joint_firms[results.joint_firms["industry"] == industry], results.joint[industry].year
-    drawn = partial(distribution, fewest=results.disclosure.fewest_firms)
-    found = {
-        "joint_markups": drawn(f"Smoothed markups in {year}", firms["markup_smoothed"], "Price over marginal cost"),
-        "joint_tfp": drawn(f"TFP in {year}", firms["tfp"], "Log TFP"),
-    }
-    return _drawn({name: assuming(chart, results.assumption) for name, chart in found.items()})
+def of_joint_firms(results: Results, industry: str, year: int | None = None) -> dict[str, Chart]:
+    year = results.joint[industry].year if year is None else year
+    firms, fewest = results.joint_firms_of(industry, year), results.disclosure.fewest_firms
+    found = {"joint_markups": "markup_smoothed", "joint_tfp": "tfp"}
+    return _drawn(
+        {name: assuming(of_year(firms, own, year, fewest), results.assumption) for name, own in found.items()}
+    )
 
 
 def of_cell(results: Results, cell: Cell) -> dict[str, Chart]:
@@ -60,7 +58,8 @@ def of_industry(results: Results, industry: str) -> dict[str, Chart]:
 
 
 def of_study(results: Results) -> dict[str, Chart]:
-    cells = list(results.latest.values()) if len(results.latest) <= _MOST_INDUSTRIES else []
+    latest = results.latest if results.has_yearly else results.joint
+    cells = list(latest.values()) if len(latest) <= _MOST_INDUSTRIES else []
     by_industry = {f"industries_{term}": industries(results, cells, term) for term in ("mean_markup", "overall")}
     return _drawn({"markups_over_time": markups_over_time(results), **by_industry})
 
@@ -106,13 +105,20 @@ def beta_profile(results: Results, cell: Cell) -> Chart | None:
 
 
 def industries(results: Results, cells: Sequence[Cell], term: str) -> Chart | None:
-    years = {cell.year for cell in cells}
-    rows = {
-        cell.industry + (f", {cell.year}" if len(years) > 1 else ""): results.estimates(cell).get(term, {})
-        for cell in cells
-    }
+    """From the yearly estimator if it has estimates, and else from the joint one."""
+    years, estimator = {cell.year for cell in cells}, YEARLY if results.latest else JOINT
+
+    def row(cell: Cell) -> Row:
+        own = _by_method(results, cell.industry, term)[JOINT]
+        return (
+            results.estimates(cell).get(term, {})
+            if results.latest
+            else next((each for each in own if each["year"] == cell.year), {})
+        )
+
+    rows = {cell.industry + (f", {cell.year}" if len(years) > 1 else ""): row(cell) for cell in cells}
     when = f" in {min(years)}" if len(years) == 1 else ""
-    return _side_by_side(results, f"{labels.head(term)} by industry{when}, yearly estimator", rows, term)
+    return _side_by_side(results, f"{labels.head(term)} by industry{when}, {estimator} estimator", rows, term)
 
 
 def rivals(results: Results, cell: Cell, term: str) -> Chart | None:

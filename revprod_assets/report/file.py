@@ -6,6 +6,7 @@ The pipeline removes it before each change to the results. The drawing is import
 import hashlib
 from pathlib import Path
 
+import revprod_core
 from revprod_assets.store.database import Store
 from revprod_assets.store.ownership import report_draft
 
@@ -15,7 +16,8 @@ _STATE = (
     "FROM panel_account ORDER BY line",
     "SELECT path, sha256 FROM input_files WHERE run_id = (SELECT arg_max(run_id, read_at) FROM input_files) ORDER BY 1",
     """SELECT settings::JSON
-        -> ['panel', 'spec', 'trends', 'joint', 'years', 'industries', 'draws', 'seed', 'disclosure', 'conventional']
+        -> ['panel', 'spec', 'trends', 'joint', 'yearly', 'years', 'industries', 'draws', 'seed', 'disclosure',
+            'conventional']
     FROM runs ORDER BY started_at DESC LIMIT 1""",
 )
 
@@ -26,8 +28,9 @@ def fingerprint(store: Store) -> str:
     with store.reading() as session:
         for sql in _STATE:
             digest.update(session.query(sql).to_json(orient="values").encode())
-    here = Path(__file__).parent
-    for source in sorted([*here.rglob("*.py"), *here.glob("templates/*")]):
+    # The core has the labels, the messages and the rules of disclosure.
+    here, core = Path(__file__).parent, Path(revprod_core.__file__).parent
+    for source in sorted([*here.rglob("*.py"), *here.glob("templates/*"), *core.rglob("*.py")]):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:32]
 

@@ -1,7 +1,6 @@
 """The report's own wording, with the labels that it shares with the library."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from revprod_assets.study import FIRST_SCENARIO
 from revprod_core.display.labels import (  # noqa: F401  (the report reads every label from this module)
@@ -25,18 +24,12 @@ from revprod_core.display.labels import (  # noqa: F401  (the report reads every
     span,
     years,
 )
+from revprod_core.terms import term
+from revprod_core.verdicts.concerns import PROMISES
 
 OWN = "As configured"
 JOINT, YEARLY = "Joint estimator", "Yearly estimator"
-RESULTS = {
-    "elasticities": "elasticities",
-    "markups": "markups",
-    "tfp": "TFP",
-    "curvature": "curvature",
-    "welfare": "welfare",
-}
-VERDICTS = ("sound", "caution", "unreliable")
-_BRIEF_WORDS = 25
+RESULTS = {result: promise.label for result, promise in PROMISES.items()}
 
 
 def scenario(key: str) -> str:
@@ -47,11 +40,6 @@ def some_of(names: Sequence[str], most: int, separator: str = ", ") -> str:
     return separator.join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
-def briefly(message: str) -> str:
-    """The first sentence, and as many more as fit in a line or two."""
-    kept, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
-    for sentence in others:
-        if len(f"{kept} {sentence}".split()) > _BRIEF_WORDS:
-            break
-        kept += f" {sentence}"
-    return kept
+def meanings(terms: Iterable[str]) -> list[str]:
+    """A line for each kind of term. The effects of columns share that of their kind."""
+    return list(dict.fromkeys(f"{each.name}: {each.meaning}" for each in map(term, terms) if each.meaning))

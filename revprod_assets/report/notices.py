@@ -6,15 +6,14 @@ from itertools import chain
 from typing import NamedTuple
 
 from revprod_assets.report import labels
-from revprod_assets.report.disclosure.published import CONVENTIONAL
+from revprod_assets.report.disclosure.published import CHECKS_OF, CONVENTIONAL
 from revprod_assets.report.results import Cell, Results, Row
-from revprod_assets.store.tables.years import JOINT, YEARLY
+from revprod_assets.store.tables.years import JOINT, POOLED, YEARLY
 from revprod_assets.study import FIRST_SCENARIO
-from revprod_core.comparators.methods import NO_ROOT
 from revprod_core.comparators.specification import METHODS
-from revprod_core.joint.checks import NEGATIVE_BETA
+from revprod_core.notes import Message
 from revprod_core.panel.schema import ALL_INDUSTRIES
-from revprod_core.years.notes import NO_INDEX
+from revprod_core.terms import Basis
 
 ESTIMATORS = (JOINT, YEARLY, CONVENTIONAL)
 # By the kind of a notice about a whole cell: how grave it is, and what is said of all such cells.
@@ -29,59 +28,6 @@ _YEAR_TROUBLES = {
     "verdicts": ("grave", "The verdicts or ranges failed"),
     "draws": ("warning", "Some bootstrap draws across years failed or did not converge"),
     "limit": ("warning", "Some results across years are missing or unreliable"),
-    "note": ("note", "Growth needs a price index"),
-}
-# The usual notes on an industry's years, by words that they have. Any other is a `limit`.
-_NOTES = {
-    NO_INDEX: _YEAR_TROUBLES["note"],
-    NEGATIVE_BETA: ("note", "Markups fall with size"),
-    "have no estimates": ("warning", "Some rows have no estimates"),
-    "held to the sample's range": ("warning", "Extreme firms have much of revenue"),
-    "An elasticity is negative": ("warning", "Pooling averages in a negative elasticity"),
-    "β is at max_beta": ("warning", "The trend of welfare is unreliable"),
-    "moves away from the index": ("warning", "Small firms' prices move away from the index"),
-}
-_CONVENTIONAL_NOTES = {
-    NO_ROOT: "A search found no root",
-    "Other starts led to": "A search found several solutions",
-    "is negative": "An elasticity is negative",
-    "draws failed": "Some bootstrap draws failed",
-    "draws the moments have no root": "Some bootstrap draws have no root",
-}
-# What it means that a check is not met.
-_FAILED_CHECKS = {
-    "sample_size": "The sample is small",
-    "instrument_strength": "The instrument is weak",
-    "step_1_converged": "Step 1 did not converge",
-    "step_1_lag_converged": "Step 1 did not converge for the year before",
-    "shock_uniformity": "Demand shocks are not uniform",
-    "firms_at_edges": "Many firms are at the edges of step 1",
-    "shock_persistence": "Demand shocks persist",
-    "overidentification": "The over-identification test rejects step 1",
-    "step_2_instrument_strength": "The instruments of step 2 are weak",
-    "step_2_converged": "Step 2 did not converge",
-    "rho_in_range": "The persistence of TFP is outside 0 to 1",
-    "elasticities_in_range": "An elasticity is outside 0 to 1",
-    "markups_below_one": "Many markups are below 1",
-    "mean_markup_in_range": "The mean markup is hard to believe",
-    "beta_interior": "β is at a bound",
-    "firm_elasticities_in_range": "Many firms have an elasticity outside 0 to 1",
-    "baseline_misfit": "The market solved at the estimates is far from the data",
-    "floored_sales": "Firms with a markup of 1 or less have much of revenue",
-    "labor_fixed_in_production": "Labor is taken as set in advance",
-    "labor_fixed_in_welfare": "Welfare takes labor as fixed",
-    "failed_draws": "Some bootstrap draws failed",
-    "unconverged_draws": "Many bootstrap draws did not converge",
-    "converged": "Steps A and B did not converge",
-    "rho_demand_in_range": "Demand shocks never fade",
-    "share_level": "The material share is hard to believe",
-    "jumps": "Some amounts jump from one year to the next",
-    "largest_firm": "One firm has much of revenue",
-    "copied_firms": "Some firms are copies of others",
-    "ids_follow_firms": "Ids may not follow firms over time",
-    "share_persistence": "The material share does not last",
-    "share_noise": "The material share is mostly noise",
-    "trimmed_sales": "Firms outside the sample have much of revenue",
 }
 WITHHELD_CHECKS = "Some checks are withheld"
 _UNFINISHED = "No run has got to the end of this work. `revprod run` goes on from what is saved."
@@ -116,9 +62,7 @@ def notices(results: Results, cell: Cell) -> Iterator[Notice]:
     place = cell.industry, cell.year
     if cell.status != "estimated" or cell.reason:
         yield Notice(*_OUTCOMES[cell.status], *place, cell.reason or _UNFINISHED)
-    for row in results.failed_checks(cell):
-        yield Notice("warning", _failed_check(row["name"]), *place, row["message"])
-    yield from _withheld_checks(results.rows("diagnostics", *place), *place)
+    yield from _of_checks(results, "diagnostics", *place)
     yield from _scenario_notices(results.rows("welfare_tables", *place), *place)
 
 
@@ -133,24 +77,26 @@ def _joint_notices(results: Results, industry: str) -> Iterator[Notice]:
     for row in results.rows("joint_industries", industry):
         if row["reason"]:
             yield Notice(*_OUTCOMES[row["status"]], industry, None, row["reason"])
-        for note in row["notes"].split("\n") if row["notes"] else ():
-            yield Notice(*_kind_of(note), industry, None, note)
-    for row in results.failed_joint_checks(industry):
-        yield Notice("warning", _failed_check(row["name"]), industry, None, row["message"])
-    yield from _withheld_checks(results.rows("joint_diagnostics", industry), industry, None)
+        yield from (Notice(*_kind_of(note), industry, None, str(note)) for note in row["messages"])
+    yield from _of_checks(results, "joint_diagnostics", industry, None)
     yield from _scenario_notices(results.rows("joint_welfare", industry), industry, None)
 
 
-def _kind_of(note: str) -> tuple[str, str]:
-    return next((kind for words, kind in _NOTES.items() if words in note), _YEAR_TROUBLES["limit"])
+def _kind_of(message: Message) -> tuple[str, str]:
+    return (message.note.level, message.note.title) if message.note.title else _YEAR_TROUBLES["limit"]
 
 
-def _failed_check(name: str) -> str:
-    return _FAILED_CHECKS.get(name, f"The check {name} is not met")
-
-
-def _withheld_checks(rows: Sequence[Row], industry: str, year: int | None) -> Iterator[Notice]:
-    if names := ", ".join(f"`{row['name']}`" for row in rows if row["passed"] is None):
+def _of_checks(results: Results, table: str, industry: str, year: int | None) -> Iterator[Notice]:
+    hidden = []
+    for row in results.rows(table, industry, year):
+        check = CHECKS_OF[table].get(row["name"])
+        if row["passed"] is False:
+            title = check.title if check else f"The check {row['name']} is not met"
+            yield Notice("warning", title, industry, year, row["message"])
+        # A check of one firm is always withheld, which the report says once.
+        elif row["passed"] is None and not (check and check.rests_on is Basis.ONE_FIRM):
+            hidden.append(f"`{row['name']}`")
+    if names := ", ".join(hidden):
         message = f"These checks are withheld, whether they are met or not: {names}. The store has them."
         yield Notice("note", WITHHELD_CHECKS, industry, year, message)
 
@@ -169,9 +115,12 @@ def _scenario_notices(rows: Sequence[Row], industry: str, year: int | None) -> I
 def year_notices(results: Results, industry: str) -> Iterator[Notice]:
     if industry in results.unlinked:
         yield Notice("grave", "Unfinished across years", industry, None, _UNFINISHED)
+    notes = [(row["method"], note) for row in results.rows("year_links", industry) for note in row["messages"]]
+    of_yearly = {str(note) for method, note in notes if method != POOLED}
+    for text, note in {str(note): note for _, note in notes}.items():
+        yield Notice(*_kind_of(note), industry, None, text if text in of_yearly else f"Pooled estimate: {text}")
     for row in results.rows("year_troubles", industry):
-        kind = _kind_of(row["message"]) if row["kind"] == "limit" else _YEAR_TROUBLES[row["kind"]]
-        yield Notice(*kind, industry, None, row["message"])
+        yield Notice(*_YEAR_TROUBLES[row["kind"]], industry, None, row["message"])
 
 
 def conventional_notices(results: Results, industry: str) -> Iterator[Notice]:
@@ -179,12 +128,11 @@ def conventional_notices(results: Results, industry: str) -> Iterator[Notice]:
     if industry in results.without_conventional:
         yield Notice(*_OUTCOMES["unfinished"], industry, None, _UNFINISHED, CONVENTIONAL)
     for row in results.conventional_methods(industry):
-        name = METHODS[row["method"]]
+        name = METHODS[row["method"]].label
         if row["reason"]:
             yield Notice(*_OUTCOMES[row["status"]], industry, None, f"{name}: {row['reason']}", CONVENTIONAL)
-        for note in (row["notes"] or "").splitlines():
-            if cause := next((cause for words, cause in _CONVENTIONAL_NOTES.items() if words in note), None):
-                yield Notice("warning", cause, industry, None, f"{name}: {note}", CONVENTIONAL)
+        for note in (note for note in row["messages"] if note.note.title):
+            yield Notice(*_kind_of(note), industry, None, f"{name}: {note}", CONVENTIONAL)
 
 
 def by_cause(results: Results, cells: Sequence[Cell]) -> list[list[Notice]]:

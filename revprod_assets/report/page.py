@@ -11,13 +11,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from revprod_assets.report import charts, labels, notices, reasons, withheld
-from revprod_assets.report.disclosure.rules import WITHHELD
 from revprod_assets.report.results import Results
 from revprod_assets.report.svg import svg
 from revprod_assets.report.tables import sections, summary
 from revprod_assets.report.tables.text_table import Scope
 from revprod_core import __version__
 from revprod_core.display.chart import COLORS
+from revprod_core.notes import WITHHELD
 from revprod_core.spec import DEFAULT_SPEC
 
 _SUBSCRIPTS = {"θₘ": "θ<sub>m</sub>", "θₖ": "θ<sub>k</sub>", "θₗ": "θ<sub>l</sub>"}

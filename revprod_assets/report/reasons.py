@@ -1,14 +1,11 @@
 """The reasons for the verdicts, each once, with the results and the industries that it concerns."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from revprod_assets.report import labels
 from revprod_assets.report.results import Estimate, Results
-
-_NUMBER = re.compile(r"[-−]?\d+(?:[.,]\d+)*(?:e-?\d+)?")
 
 
 class Reason(NamedTuple):
@@ -27,13 +24,13 @@ class Reason(NamedTuple):
 
 def of_doubts(results: Results, found: Sequence[Estimate]) -> list[Reason]:
     """Those of the verdicts other than sound, the gravest first. Reasons that differ only in figures are one."""
-    concerned: dict[tuple[str, str, str], dict[int, list[str]]] = defaultdict(dict)
+    concerned: dict[tuple[str, tuple], dict[int, list[str]]] = defaultdict(dict)
     first = {}
     for position, each in enumerate(found):
         rows = {row["result"]: row for row in results.rows_of("verdicts", each)}
         for row in (rows[result] for result in labels.RESULTS if result in rows):
             if row["verdict"] not in (None, "sound"):
-                key = row["verdict"], _NUMBER.sub("", row["reason"]), _NUMBER.sub("", row["advice"])
+                key = row["verdict"], row["messages"][0].kind
                 concerned[key].setdefault(position, []).append(row["result"])
                 first[key, position] = row
     reasons = []
@@ -44,6 +41,6 @@ def of_doubts(results: Results, found: Sequence[Estimate]) -> list[Reason]:
     return reasons
 
 
-def _urgency(cause: tuple[tuple[str, str, str], dict[int, list[str]]]) -> tuple[bool, int]:
+def _urgency(cause: tuple[tuple[str, tuple], dict[int, list[str]]]) -> tuple[bool, int]:
     (verdict, *_), by_estimate = cause
     return verdict != "unreliable", -sum(map(len, by_estimate.values()))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain
@@ -12,33 +12,35 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from revprod_assets.pipeline.run import all_tables
 from revprod_assets.report import labels
-from revprod_assets.report.disclosure.messages import unquoted
+from revprod_assets.report.disclosure.firms import read_scenarios
 from revprod_assets.report.disclosure.published import AGGREGATE_TABLES, withheld_table
-from revprod_assets.report.disclosure.scenarios import read_scenarios
-from revprod_assets.report.disclosure.screen import screened
-from revprod_assets.stages.graph import STAGES
+from revprod_assets.report.disclosure.screen import as_rows, screened
+from revprod_assets.report.messages import with_messages, worded
+from revprod_assets.stages.graph import STAGES, TABLES
 from revprod_assets.store.database import Session, Store
 from revprod_assets.store.last_run import latest_input, latest_settings
-from revprod_assets.store.tables.years import CELL_METHODS, JOINT, POOLED, YEARLY
-from revprod_assets.study import Disclosure
+from revprod_assets.store.tables.years import CELL_METHODS, JOINT, YEARLY
 from revprod_core.comparators.specification import METHODS
+from revprod_core.disclosure.rules import Disclosure
+from revprod_core.disclosure.scenarios import Changes
+from revprod_core.disclosure.screen import unquoted
 from revprod_core.panel.sample import cell_years
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.years.draws import draw_warnings
 from revprod_core.years.linking import DEFAULT_LINKING
-from revprod_core.years.notes import NO_INDEX
+from revprod_core.years.notes import draw_warnings
 
-TABLES = {str(table.name): table for table in all_tables(STAGES)}
 Row = dict[str, Any]
 
-_FIRMS = """
-    SELECT industry, year, markup, tfp, demand_shock, log_revenue, fitted_log_revenue, shock_rank
-    FROM firm_estimates LEFT JOIN firm_demand USING (industry, year, firm) ORDER BY ALL"""
-_JOINT_FIRMS = """
-    SELECT industry, markup_smoothed, tfp FROM joint_firms JOIN joint_industries USING (industry)
-    WHERE in_sample AND year = last_year ORDER BY ALL"""
+# A number in place of the id, by which a bin of a plot counts enterprises.
+_OWNER = "dense_rank() OVER (ORDER BY enterprise, if(enterprise IS NULL, firm, NULL)) AS owner"
+_FIRMS = f"""
+    SELECT industry, year, markup, tfp, demand_shock, log_revenue, fitted_log_revenue, shock_rank, {_OWNER}
+    FROM firm_estimates LEFT JOIN firm_demand USING (industry, year, firm)
+    LEFT JOIN enterprises USING (industry, year, firm) ORDER BY ALL"""
+_JOINT_FIRMS = f"""
+    SELECT industry, year, markup_smoothed, tfp, {_OWNER}
+    FROM joint_firms LEFT JOIN enterprises USING (industry, year, firm) WHERE in_sample ORDER BY ALL"""
 _LINKED = """
     SELECT industry FROM lineage
     WHERE (asset = 'year_estimates' AND variant != 'joint') OR (asset = 'linked_firms' AND status != 'done')
@@ -92,7 +94,7 @@ class Results:
     tables: dict[str, pd.DataFrame]
     # The config of the latest run, and what each stored scenario changes.
     settings: dict[str, Any]
-    scenarios: dict[str, dict[str, Any]]
+    scenarios: dict[str, Changes]
     disclosure: Disclosure
     files: list[Row]
     # By industry and year: when, by which run, from what input and by what code it was last worked on.
@@ -103,14 +105,16 @@ class Results:
     without_joint: set[str]
     firms: pd.DataFrame = field(default_factory=pd.DataFrame)
     joint_firms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    folder: Path | None = None
+    # The same results with nothing withheld, if these are screened.
+    unscreened: "Results | None" = None
     _indexed: dict[str, dict[tuple, list[Row]]] = field(default_factory=dict, init=False)
 
     def rows(self, table: str, industry: str | None = None, year: int | None = None) -> list[Row]:
         """A table's rows: all, an industry's or a cell's. Missing values are None."""
         if table not in self._indexed:
             index = self._indexed[table] = defaultdict(list)
-            frame = self.tables.get(table, pd.DataFrame())
-            for row in frame.astype(object).where(frame.notna(), None).to_dict("records"):
+            for row in as_rows(self.tables.get(table, pd.DataFrame())):
                 for key in {(None, None), (row.get("industry"), None), (row.get("industry"), row.get("year"))}:
                     index[key].append(row)
         return self._indexed[table].get((industry, year), [])
@@ -139,6 +143,11 @@ class Results:
     @property
     def returns_to_scale(self) -> float:
         return self.settings.get("spec", {}).get("returns_to_scale", DEFAULT_SPEC.returns_to_scale)
+
+    @property
+    def has_yearly(self) -> bool:
+        """Whether the study asks for the yearly estimator."""
+        return self.settings.get("yearly", True)
 
     @property
     def assumption(self) -> str:
@@ -223,6 +232,9 @@ class Results:
         firms = self.firms.take(self._firm_positions.get((cell.industry, cell.year), []))
         return firms.assign(returns_to_scale=self.returns_to_scale)
 
+    def joint_firms_of(self, industry: str, year: int) -> pd.DataFrame:
+        return self.joint_firms[(self.joint_firms["industry"] == industry) & (self.joint_firms["year"] == year)]
+
     @cached_property
     def _firm_positions(self) -> dict:
         return self.firms.groupby(["industry", "year"]).indices
@@ -253,40 +265,41 @@ def read_results(folder: str | PathLike[str], *, screen: bool = True) -> Results
     store = Store(Path(folder))
     store.check()
     with store.reading() as session:
-        results = _aggregates(session, screen)
-        return replace(results, firms=session.query(_FIRMS), joint_firms=session.query(_JOINT_FIRMS))
+        results = _aggregates(session)
+        results = replace(
+            results, firms=session.query(_FIRMS), joint_firms=session.query(_JOINT_FIRMS), folder=store.folder
+        )
+        return _screened(session, results) if screen else results
 
 
 def read_aggregates(store: Store) -> Results:
     """For the console. It reads no firm, and so it is quick and cannot screen."""
     with store.reading() as session:
-        return _aggregates(session, screen=False)
+        return _aggregates(session)
 
 
 def read_first_estimates(store: Store) -> Results:
     """As `read_aggregates`, in a run that has not reached its draws, and so has not summed up its estimates yet."""
     with store.reading() as session:
-        results = _aggregates(session, screen=False)
+        results = _aggregates(session)
         return replace(results, tables=results.tables | {name: session.query(sql) for name, sql in _FIRST.items()})
 
 
-def _aggregates(session: Session, screen: bool) -> Results:
+def _aggregates(session: Session) -> Results:
     session.stand_in_for(TABLES.values())
-    tables = {name: session.read(TABLES[name]) for name in AGGREGATE_TABLES}
+    tables = {name: worded(with_messages(session.read(TABLES[name]))) for name in AGGREGATE_TABLES}
+    tables |= {"withheld": withheld_table(), "year_troubles": _year_troubles(session)}
     linked = session.query(_LINKED, [len(CELL_METHODS)])["industry"]
     settings, files = latest_settings(session), latest_input(session)
     stored, rules = read_scenarios(session), Disclosure(**settings.get("disclosure", {}))
-    tables = screened(session, tables, stored, rules) if screen else tables | {"withheld": withheld_table()}
-    tables["year_troubles"] = _year_troubles(session, tables["year_links"])
     work = session.query(_WORK, [[stage.name for stage in STAGES if stage.cut]])
     years = session.query("SELECT industry, year FROM lineage WHERE asset = 'prepared_panel'")
     scenarios = {name: changes for own in stored.values() for name, changes in own.items()}
-    tables = unquoted(tables, settings) if screen else tables
     if named := settings.get("industries"):
         # Of the other industries, only what is finished is reported.
         years = years[years["industry"].isin(named)]
     by_cell = {(row["industry"], row["year"]): row for row in work.to_dict("records")}
-    possible = _possible_cells(years, settings)
+    possible = _possible_cells(years, settings) if settings.get("yearly", True) else set()
     asked = {cell for cell in possible if not settings.get("years") or cell[1] in settings["years"]}
     cells = _cells(tables["cells"], {*asked, *(cell for cell in by_cell if not named or cell[0] in named)})
     # Work across years is asked for in an industry that has estimates and several cells, none of them left out.
@@ -298,16 +311,29 @@ def _aggregates(session: Session, screen: bool) -> Results:
     return Results(cells, tables, settings, scenarios, rules, read, by_cell, unlinked, waiting)
 
 
-def _year_troubles(session: Session, links: pd.DataFrame) -> pd.DataFrame:
-    """What went wrong or is missing in the work across years: a row for each industry and message."""
-    methods = defaultdict(list)
-    for industry, method, notes in links.dropna(subset="notes")[["industry", "method", "notes"]].values:
-        for line in notes.split("\n"):
-            methods[industry, line].append(method)
-    found = [
-        (industry, "note" if line == NO_INDEX else "limit", "Pooled estimate: " * (own == [POOLED]) + line)
-        for (industry, line), own in methods.items()
-    ]
+def _screened(session: Session, results: Results) -> Results:
+    """Of the values that a message quotes, only the names of columns and industries stay."""
+    settings = [results.settings.get(section) for section in ("panel", "spec", "conventional")]
+    names = {*_texts(settings), "industry", *results.industries}
+    whole = {name: results.tables[name] for name in AGGREGATE_TABLES}
+    shown = screened(session, whole, read_scenarios(session), results.disclosure, names)
+    tables, troubles = {name: worded(rows) for name, rows in shown.items()}, results.tables["year_troubles"]
+    tables["year_troubles"] = troubles.assign(message=[unquoted(text, names) for text in troubles["message"]])
+    cells = _cells(tables["cells"], {cell[:2] for cell in results.cells})
+    return replace(results, cells=cells, tables=tables, unscreened=results)
+
+
+def _texts(settings: Any) -> Iterator[str]:
+    if isinstance(settings, str):
+        yield settings
+    elif isinstance(settings, dict | list):
+        for value in settings.values() if isinstance(settings, dict) else settings:
+            yield from _texts(value)
+
+
+def _year_troubles(session: Session) -> pd.DataFrame:
+    """What failed in the work across years: a row for each industry and message."""
+    found = []
     for industry, method, reason in session.query(_YEAR_FAILURES).values:
         found.append((industry, "failed", f"The {method} estimate across years failed. {reason}"))
     found += [(industry, "verdicts", reason) for industry, reason in session.query(_VERDICT_FAILURES).values]

@@ -4,23 +4,29 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from revprod_assets.report import labels
-from revprod_assets.report.disclosure.firm_groups import CELL
 from revprod_assets.report.disclosure.published import CONVENTIONAL
-from revprod_assets.report.disclosure.rules import DOMINANCE, FEW, UNTESTED
 from revprod_assets.report.results import Results
 from revprod_assets.store.tables.years import METHODS, YEARLY
-from revprod_assets.study import Disclosure
+from revprod_core.disclosure.groups import CELL
+from revprod_core.disclosure.rules import DOMINANCE, FEW, UNTESTED
 
-_RULES = {FEW: "too few firms", DOMINANCE: "dominance", UNTESTED: "the store does not say which firms it rests on"}
+_RULES = {FEW: "too few firms", DOMINANCE: "dominance", UNTESTED: "the firms that it rests on are not known"}
 
 
-def rules(disclosure: Disclosure) -> str:
-    count = disclosure.dominance_firms
-    largest = "largest firm holds" if count == 1 else f"{count} largest firms hold"
+def counted(results: Results) -> str:
+    """What the rules count."""
+    return "enterprise" if results.settings.get("panel", {}).get("columns", {}).get("enterprise") else "firm"
+
+
+def rules(results: Results) -> str:
+    unit, disclosure = counted(results), results.disclosure
+    largest = " or ".join(
+        f"the {f'largest {unit} holds' if count == 1 else f'{count} largest {unit}s hold'} more than {100 * share:g}%"
+        for count, share in disclosure.dominance
+    )
     return (
-        f"A result is withheld if it rests on fewer than {labels.counted(disclosure.fewest_firms, 'firm')} (too few "
-        f"firms), or if the {largest} more than {100 * disclosure.dominance_share:g}% of its weight (dominance). "
-        "So is a result that would give it back by subtraction."
+        f"A result is withheld if it rests on fewer than {labels.counted(disclosure.fewest_firms, unit)} (too few "
+        f"firms), or if {largest} of its weight (dominance). So is a result that would give it back by subtraction."
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,31 @@ from revprod_assets.readers.settings import MONEY
 from revprod_assets.readers.units import to_levels
 from revprod_assets.stages import groups
 from revprod_assets.stages.data import PREPARED_PANEL, WAGE_SHARES
-from revprod_assets.stages.stored import industry_rows, packed, unpacked, with_other_terms
+from revprod_assets.stages.draws import draw_stages
+from revprod_assets.stages.stored import industry_rows, noted, packed, unpacked
 from revprod_assets.store.tables import conventional, panel
 from revprod_assets.study import Study
-from revprod_core.comparators.columns import MethodPanel, method_panel
-from revprod_core.comparators.industry import Solved, draw_warnings, solve_draw
+from revprod_core.comparators.columns import MethodPanel
+from revprod_core.comparators.industry import ConventionalEstimator, draw_notes
 from revprod_core.comparators.specification import VALUE_ADDED, Specification
 from revprod_core.errors import PanelError
-from revprod_core.inference.draws import Draw
-from revprod_core.inference.intervals import summarize_draws
+from revprod_core.inference.draws import summarize_draws
+from revprod_core.notes import Message, Note, decoded
 from revprod_core.panel.schema import LEVELS
+from revprod_core.terms import Basis
 
 _KEYS = ["industry", "year", "firm"]
 _PREPARED = (*LEVELS, "year", "material_share", "wage_share", "quantity", VALUE_ADDED)
 _DATA = (panel.PREPARED_PANEL, panel.WAGE_SHARES, conventional.CONVENTIONAL_COLUMNS)
+_UNCONVERTED = Note(
+    code="unconverted",
+    text="[panel.{section}] does not apply to {items}.",
+    item="{column!r}",
+    advice="If such a column is in money, convert it in the file, so that it has the prices and units of the other "
+    "amounts.",
+    rests_on=Basis.COUNTS,
+    public=("section", "column"),
+)
 
 
 def cut_columns(source: Source, study: Study) -> Cut:
@@ -52,7 +64,8 @@ def cut_columns(source: Source, study: Study) -> Cut:
 
 
 def firms(inputs: Inputs, unit: Unit) -> Outcome:
-    solved = Solved.of(_panel(inputs, unit))
+    estimator, data = _prepared(inputs, unit)
+    solved = estimator.estimate(data)
     rows = solved.firms().reset_index()
     varying = rows.filter(regex="^elasticity_").rename(columns=lambda name: name.removeprefix("elasticity_"))
     rows = rows.filter(conventional.CONVENTIONAL_FIRMS.columns).assign(elasticities=packed(varying, varying.columns))
@@ -61,16 +74,9 @@ def firms(inputs: Inputs, unit: Unit) -> Outcome:
         **solved.counts,
         "solutions": len(solved.found.technologies),
         "converged": solved.found.converged,
-        "notes": "\n".join([*solved.panel.doubts(), *_unconverted(inputs.study, solved.model), *solved.warnings()]),
+        **noted([*data.doubts(), *_unconverted(inputs.study, solved.model), *solved.notes()]),
     }
     return Outcome({"conventional_firms": rows, "conventional_fitted": fitted})
-
-
-def estimates_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
-    assert unit.draw is not None
-    point = np.array(json.loads(_own(inputs, "conventional_fitted", unit)["fitted"].iloc[0])["point"])
-    row = solve_draw(_panel(inputs, unit), point, Draw(inputs.study.seed, unit.industry, None, unit.draw))
-    return Outcome({"conventional_draws": with_other_terms(row, conventional.CONVENTIONAL_DRAWS.columns)})
 
 
 def estimates(inputs: Inputs, unit: Unit) -> Outcome:
@@ -80,11 +86,12 @@ def estimates(inputs: Inputs, unit: Unit) -> Outcome:
     fitted = _own(inputs, "conventional_fitted", unit).drop(columns=["industry", "method"]).iloc[0].to_dict()
     params = pd.Series(json.loads(fitted.pop("fitted"))["params"], dtype=float)
     draws = unpacked(_own(inputs, "conventional_draws", unit), "other_terms")
-    notes = "\n".join([*fitted["notes"].splitlines(), *draw_warnings(draws)])
+    notes = decoded(fitted["codes"])
+    assert notes is not None
     return Outcome(
         {
             "conventional_estimates": summarize_draws(params, draws).reset_index(),
-            "conventional_methods": {**ended, **fitted, "status": "estimated", "notes": notes or None},
+            "conventional_methods": {**ended, **fitted, "status": "estimated", **noted([*notes, *draw_notes(draws)])},
         }
     )
 
@@ -93,8 +100,17 @@ def _own(inputs: Inputs, table: str, unit: Unit) -> pd.DataFrame:
     return inputs.tables[table][inputs.tables[table]["method"] == unit.variant]
 
 
-def _panel(inputs: Inputs, unit: Unit) -> MethodPanel:
-    def read() -> MethodPanel:
+def _load(inputs: Inputs, unit: Unit) -> tuple[ConventionalEstimator, MethodPanel]:
+    def started() -> ConventionalEstimator:
+        point = json.loads(_own(inputs, "conventional_fitted", unit)["fitted"].iloc[0])["point"]
+        return ConventionalEstimator(data.model, np.array(point))
+
+    data = _prepared(inputs, unit)[1]
+    return inputs.once((ConventionalEstimator, unit.variant), started), data
+
+
+def _prepared(inputs: Inputs, unit: Unit) -> tuple[ConventionalEstimator, MethodPanel]:
+    def read() -> tuple[ConventionalEstimator, MethodPanel]:
         model, rows = inputs.study.conventional_methods()[unit.variant], industry_rows(inputs)
         has_wages = _reads_wages(model) and rows["wage_share"].notna().any()
         rows = rows.filter(["firm", *_PREPARED]).drop(columns=[VALUE_ADDED], errors="ignore")
@@ -102,7 +118,8 @@ def _panel(inputs: Inputs, unit: Unit) -> MethodPanel:
         if names := _own_columns(model):
             own = unpacked(inputs.tables["conventional_columns"], "characteristics")
             rows = rows.merge(own[["firm", "year", *names]], how="left", on=["firm", "year"])
-        return method_panel(rows, model)
+        estimator = ConventionalEstimator(model)
+        return estimator, estimator.prepare(rows)
 
     return inputs.once((MethodPanel, unit.variant), read)
 
@@ -118,13 +135,12 @@ def _own_amounts(model: Specification) -> dict[str, str]:
     return {name: "investment" if (model.method, model.proxy) == ("op", name) else "[conventional]" for name in own}
 
 
-def _unconverted(study: Study, model: Specification) -> list[str]:
+def _unconverted(study: Study, model: Specification) -> list[Message]:
     """Warnings of money that may be in other prices or units than the prepared panel's."""
     own = {name: role for name, role in _own_amounts(model).items() if name != model.share}
     missed = {"deflators": list(own), "scale_by_year": [name for name, role in own.items() if role not in MONEY]}
     return [
-        f"[panel.{section}] does not apply to {', '.join(map(repr, names))}. If such a column is in money, convert it "
-        "in the file, so that it has the prices and units of the other amounts."
+        _UNCONVERTED(section=section, items=[{"column": name} for name in names])
         for section, names in missed.items()
         if names and getattr(study.panel, section)
     ]
@@ -146,12 +162,16 @@ def _unread(study: Study, method: str) -> tuple[Stage, ...]:
     return tuple(stage for stage, is_read in read.items() if not is_read)
 
 
-def _stage(**own: Any) -> Stage:
-    own.setdefault("variants", lambda study: {method: {} for method in study.conventional_methods()})
-    return Stage(group=groups.CONVENTIONAL, spans_years=True, variant_column="method", **own)
-
+_SHARED: dict[str, Any] = {
+    "group": groups.CONVENTIONAL,
+    "spans_years": True,
+    "variant_column": "method",
+    "variants": lambda study: {method: {} for method in study.conventional_methods()},
+}
+_stage = partial(Stage, **_SHARED)
 
 CONVENTIONAL_COLUMNS = Stage(
+    name="conventional_columns",
     tables=(conventional.CONVENTIONAL_COLUMNS,),
     group=groups.DATA,
     cut=cut_columns,
@@ -159,6 +179,7 @@ CONVENTIONAL_COLUMNS = Stage(
 )
 
 CONVENTIONAL_FIRMS = _stage(
+    name="conventional_firms",
     tables=(conventional.CONVENTIONAL_FIRMS, conventional.CONVENTIONAL_FITTED),
     compute=firms,
     needs=(PREPARED_PANEL,),
@@ -166,23 +187,25 @@ CONVENTIONAL_FIRMS = _stage(
     ignores=_unread,
     reads=_DATA,
     variants=lambda study: {
-        method: asdict(model) | {"unconverted": _unconverted(study, model)}
+        method: asdict(model) | {"unconverted": [each.fields for each in _unconverted(study, model)]}
         for method, model in study.conventional_methods().items()
     },
     parallel=True,
 )
 
-CONVENTIONAL_DRAWS = _stage(
-    tables=(conventional.CONVENTIONAL_DRAWS,),
-    compute=estimates_of_draw,
-    needs=(CONVENTIONAL_FIRMS,),
-    reads=(*_DATA, conventional.CONVENTIONAL_FITTED),
-    settings=lambda study: {"seed": study.seed},
-    by_draw=True,
-    parallel=True,
+(CONVENTIONAL_DRAWS,) = draw_stages(
+    _load,
+    terms=dict(
+        name="conventional_draws",
+        tables=(conventional.CONVENTIONAL_DRAWS,),
+        needs=(CONVENTIONAL_FIRMS,),
+        reads=(*_DATA, conventional.CONVENTIONAL_FITTED),
+    ),
+    **_SHARED,
 )
 
 CONVENTIONAL_ESTIMATES = _stage(
+    name="conventional_estimates",
     tables=(conventional.CONVENTIONAL_ESTIMATES, conventional.CONVENTIONAL_METHODS),
     compute=estimates,
     uses=(CONVENTIONAL_FIRMS, CONVENTIONAL_DRAWS),

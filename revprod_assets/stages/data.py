@@ -13,6 +13,7 @@ from revprod_assets.store.tables import panel
 from revprod_assets.study import Study
 from revprod_core.errors import RevprodError, SampleTooSmallError
 from revprod_core.panel.sample import Selection, material_share, select_rows
+from revprod_core.panel.schema import enterprises
 
 
 def cut_panel(source: Source, study: Study) -> Cut:
@@ -38,6 +39,12 @@ def _as_users_know_them(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
 def cut_optional(table: Table, source: Source, study: Study) -> Cut:
     """The rows that have a value in the table's own column."""
     return Cut(source.panel.frame.reindex(columns=list(table.columns)).dropna())
+
+
+def cut_enterprises(source: Source, study: Study) -> Cut:
+    frame = source.panel.frame
+    named = enterprises(frame, "enterprise") if study.panel.columns.enterprise else None
+    return Cut(frame[["industry", "year", "firm"]].assign(enterprise=named).dropna())
 
 
 def clean_cell(inputs: Inputs, unit: Unit) -> Outcome:
@@ -75,7 +82,7 @@ PREPARED_PANEL = Stage(
     settings=lambda study: {"columns": sorted(study.spec.columns)},
 )
 
-# These are apart from the panel, so that a new index or wage bill reaches no yearly cell.
+# These are apart from the panel, so that a new index, wage bill or owner reaches no yearly cell.
 PRICE_INDEX = Stage(
     name="price_index", tables=(panel.PRICE_INDEX,), group=groups.DATA, cut=partial(cut_optional, panel.PRICE_INDEX)
 )
@@ -83,11 +90,15 @@ WAGE_SHARES = Stage(
     name="wage_shares", tables=(panel.WAGE_SHARES,), group=groups.DATA, cut=partial(cut_optional, panel.WAGE_SHARES)
 )
 
+ENTERPRISES = Stage(name="enterprises", tables=(panel.ENTERPRISES,), group=groups.DATA, cut=cut_enterprises)
+
+# Every other stage of the paper's estimator needs this one, and so is off with it.
 CLEANED_PANEL = Stage(
     name="cleaned_panel",
     tables=(panel.CLEANED_PANEL, panel.DROPPED_ROWS, panel.SAMPLE_ACCOUNT),
     group=groups.STEPS,
     compute=clean_cell,
+    switch="yearly",
     needs=(PREPARED_PANEL,),
     reads=(panel.PREPARED_PANEL,),
     settings=lambda study: study.spec.settings_of("sample"),

@@ -11,9 +11,12 @@ from revprod_assets.stages.data import CLEANED_PANEL
 from revprod_assets.stages.steps import CONTROL_FUNCTION, DEMAND_SHOCKS, HSA_PARAMETERS, PRODUCTION_ESTIMATES
 from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, unpacked
 from revprod_assets.store.tables import results, steps
+from revprod_core.checks import as_frame
+from revprod_core.demand import has_beta
 from revprod_core.errors import RevprodError
 from revprod_core.inference.ces import beta_profile, ces_test_of_draws
-from revprod_core.inference.diagnostics import diagnose
+from revprod_core.inference.diagnostics import CHECKS, Steps
+from revprod_core.inference.draws import DRAW_CHECKS, Record
 from revprod_core.inference.overidentification import overidentification_of_cell
 
 _STEPS = (DEMAND_SHOCKS, CONTROL_FUNCTION, PRODUCTION_ESTIMATES, HSA_PARAMETERS)
@@ -23,12 +26,13 @@ def diagnostics(inputs: Inputs, unit: Unit) -> Outcome:
     cell = StoredCell.of(inputs)
     draws = unpacked(inputs.tables["bootstrap_draws"], "other_terms").set_index("draw")
     fitted = [cell.fitted(step.name) for step in _STEPS]
-    return Outcome({"diagnostics": diagnose(cell.sample, cell.spec, *fitted, draws=draws)})  # type: ignore[misc]
+    found = [*CHECKS.run(Steps.of(cell.sample, cell.spec, *fitted)), *DRAW_CHECKS.run(Record(draws))]
+    return Outcome({"diagnostics": as_frame(found, codes=True)})
 
 
 def hypothesis_tests(inputs: Inputs, unit: Unit) -> Outcome:
     cell = StoredCell.of(inputs)
-    demand = cell.fitted("hsa_parameters") if cell.spec.demand == "copath" else None
+    demand = cell.fitted("hsa_parameters") if has_beta(cell.spec) else None
     beta = demand.params()["beta"] if demand else float("nan")
 
     def ces() -> dict[str, float]:

@@ -2,7 +2,6 @@
 
 from revprod_assets.stages import (
     bootstrap,
-    comparison,
     conventional,
     data,
     diagnostics,
@@ -11,9 +10,9 @@ from revprod_assets.stages import (
     steps,
     summary,
     verdicts,
-    welfare,
     years,
 )
+from revprod_assets.store.tables.provenance import PROVENANCE
 
 _BY_CELL = (
     data.CLEANED_PANEL,
@@ -25,11 +24,11 @@ _BY_CELL = (
     steps.HSA_PARAMETERS,
     bootstrap.BOOTSTRAP_FITTED,
     bootstrap.BOOTSTRAP_DRAWS,
-    welfare.WELFARE_DRAWS,
-    welfare.WELFARE_TABLES,
+    bootstrap.WELFARE_DRAWS,
+    bootstrap.WELFARE_TABLES,
     diagnostics.DIAGNOSTICS,
     diagnostics.HYPOTHESIS_TESTS,
-    comparison.COMPARISON,
+    robustness.COMPARISON,
     robustness.ROBUSTNESS,
     summary.ESTIMATES,
 )
@@ -39,6 +38,7 @@ STAGES = (
     data.PREPARED_PANEL,
     data.PRICE_INDEX,
     data.WAGE_SHARES,
+    data.ENTERPRISES,
     conventional.CONVENTIONAL_COLUMNS,
     *joint.STAGES,
     *_BY_CELL,
@@ -50,3 +50,4 @@ STAGES = (
     years.YEAR_ESTIMATES,
     *conventional.STAGES,
 )
+TABLES = {str(table.name): table for table in (*(table for stage in STAGES for table in stage.tables), *PROVENANCE)}

@@ -1,31 +1,27 @@
 """The joint estimator: an industry with all its years, its draws and its scenarios."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
-
-import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
 from revprod_assets.stages import groups
 from revprod_assets.stages.data import PREPARED_PANEL, PRICE_INDEX, WAGE_SHARES
-from revprod_assets.stages.stored import fitted_row, industry_rows, packed_years, unpacked
+from revprod_assets.stages.draws import draw_of, draw_stages, scenario_row, scenario_stages
+from revprod_assets.stages.stored import fitted_row, industry_rows, noted, packed_years, stored_fit, unpacked
 from revprod_assets.stages.summary import first_setback
-from revprod_assets.stages.welfare import scenario_row, scenario_settings
 from revprod_assets.store.codec import from_json
 from revprod_assets.store.tables import joint, panel
 from revprod_assets.study import Study
+from revprod_core.checks import as_frame
 from revprod_core.errors import SpecError
-from revprod_core.inference.diagnostics import as_frame
-from revprod_core.inference.draws import Draw
-from revprod_core.inference.intervals import summarize_draws
-from revprod_core.joint.checks import joint_checks, joint_notes
-from revprod_core.joint.draws import draw_by_year, draw_model, draw_scenario, draw_steps, of_last_year
+from revprod_core.estimator import FittedDraw
+from revprod_core.joint import model as core
 from revprod_core.joint.firms import firm_rows
 from revprod_core.joint.histories import Histories
-from revprod_core.joint.model import JointModel
-from revprod_core.joint.sample import JointSample
+from revprod_core.joint.industry import JointIndustry
+from revprod_core.joint.model import JointEstimator, JointModel
 from revprod_core.joint.settings import estimation_settings, require_supported
-from revprod_core.joint.steps import JointSteps, estimate_steps
 from revprod_core.years.linking import DEFAULT_LINKING, Linking
 
 _DATA = (panel.PREPARED_PANEL, panel.WAGE_SHARES)
@@ -33,12 +29,12 @@ _MODEL = (*_DATA, joint.JOINT_FITTED)
 
 
 def steps(inputs: Inputs, unit: Unit) -> Outcome:
-    spec = inputs.study.spec
     try:
-        require_supported(spec)
+        require_supported(inputs.study.spec)
     except SpecError as error:
         return Outcome(status="skipped", reason=str(error))
-    return Outcome({"joint_fitted": fitted_row(estimate_steps(JointSample.of(_histories(inputs), spec), spec))})
+    estimator, histories = _prepared(inputs)
+    return Outcome({"joint_fitted": fitted_row(estimator.fit(histories))})
 
 
 def firms(inputs: Inputs, unit: Unit) -> Outcome:
@@ -47,25 +43,19 @@ def firms(inputs: Inputs, unit: Unit) -> Outcome:
     return Outcome({"joint_firms": firm_rows(model, industry_rows(inputs)), "joint_years": by_year})
 
 
-def steps_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
-    found = draw_steps(_histories(inputs), _draw(inputs, unit), inputs.study.spec)
-    return Outcome({"joint_bootstrap_fitted": {"reason": found} if isinstance(found, str) else fitted_row(found)})
-
-
-def years_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
-    by_year = draw_by_year(_model_of_draw(inputs, unit), list(model_of(inputs).firms))
-    return Outcome({"joint_bootstrap_draws": packed_years(by_year, joint.JOINT_BOOTSTRAP_DRAWS.columns)})
-
-
 def scenario_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
-    scenario, year = inputs.study.scenario(unit.variant), model_of(inputs).last_year
-    return Outcome({"joint_welfare_draws": draw_scenario(_model_of_draw(inputs, unit), scenario, year)})
+    def rebuilt() -> JointModel | str:
+        estimator, histories = _prepared(inputs)
+        return estimator.model_of_draw(histories, fitted_draw(inputs, unit))
+
+    model, scenario = inputs.once((JointModel, unit.draw), rebuilt), inputs.study.scenario(unit.variant)
+    return Outcome({"joint_welfare_draws": core.scenario_of_draw(model, scenario, model_of(inputs).last_year)})
 
 
 def scenario(inputs: Inputs, unit: Unit) -> Outcome:
-    model, draws = model_of(inputs), inputs.tables["joint_welfare_draws"]
+    model = model_of(inputs)
     params = model.counterfactual(inputs.study.scenario(unit.variant), model.last_year).params
-    row = scenario_row(params, draws[draws["scenario"] == unit.variant])
+    row = scenario_row(params, inputs.tables["joint_welfare_draws"], unit.variant)
     return Outcome({"joint_welfare": {"year": model.last_year, **row}})
 
 
@@ -75,49 +65,47 @@ def estimates(inputs: Inputs, unit: Unit) -> Outcome:
     ended: dict[str, Any] = {"status": status, "reason": None if status == "estimated" else reason}
     if inputs.tables["joint_years"].empty:
         return Outcome({"joint_industries": ended})
-    model = model_of(inputs)
-    draws = of_last_year(unpacked(inputs.tables["joint_bootstrap_draws"], "other_terms").set_index(["draw", "year"]))
-    summary = summarize_draws(pd.Series(model.params(), dtype=float), draws).reset_index()
-    ended |= {"first_year": min(model.firms), "last_year": model.last_year}
+    found = industry_of(inputs)
+    summary, years = found.tidy(), {"first_year": min(found.model.firms), "last_year": found.model.last_year}
     return Outcome(
         {
             "joint_estimates": summary,
             "joint_estimate_history": summary,
-            "joint_diagnostics": as_frame(list(joint_checks(model, draws))),
-            "joint_industries": ended | {"notes": "\n".join(joint_notes(model)) or None},
+            "joint_diagnostics": as_frame(found.checks, codes=True),
+            "joint_industries": ended | years | noted(found.notes),
         }
     )
 
 
-def _histories(inputs: Inputs) -> Histories:
-    return inputs.once(Histories, lambda: Histories.of(industry_rows(inputs), inputs.study.spec))
+def industry_of(inputs: Inputs) -> JointIndustry:
+    """The stored estimate, with the terms of its draws."""
+    record = unpacked(inputs.tables["joint_bootstrap_draws"], "other_terms").drop(columns="industry")
+    return JointIndustry(
+        inputs.cell.industry, industry_rows(inputs), model_of(inputs), record.set_index(["draw", "year"])
+    )
 
 
 def model_of(inputs: Inputs) -> JointModel:
     def rebuilt() -> JointModel:
-        spec, fitted = inputs.study.spec, from_json(inputs.tables["joint_fitted"]["fitted"].iloc[0])
-        return JointModel(JointSample.of(_histories(inputs), spec), fitted, spec, _linking(inputs))
+        estimator, histories = _prepared(inputs)
+        return estimator.model(histories, from_json(inputs.tables["joint_fitted"]["fitted"].iloc[0]))
 
     return inputs.once(JointModel, rebuilt)
 
 
-def _draw(inputs: Inputs, unit: Unit) -> Draw:
-    assert unit.draw is not None
-    return Draw(inputs.study.seed, unit.industry, None, unit.draw)
+def fitted_draw(inputs: Inputs, unit: Unit) -> FittedDraw:
+    return FittedDraw(draw_of(inputs, unit), stored_fit(inputs.tables["joint_bootstrap_fitted"], unit.draw))
 
 
-def steps_of_stored_draw(inputs: Inputs, draw: int | None) -> JointSteps | str:
-    """Or why they failed."""
-    row = inputs.tables["joint_bootstrap_fitted"].set_index("draw").loc[draw]
-    return row["reason"] if pd.isna(row["fitted"]) else from_json(row["fitted"])
+def _prepared(inputs: Inputs) -> tuple[JointEstimator, Histories]:
+    estimator = JointEstimator(inputs.study.spec, _linking(inputs))
+    return estimator, inputs.once(Histories, lambda: estimator.prepare(industry_rows(inputs)))
 
 
-def _model_of_draw(inputs: Inputs, unit: Unit) -> JointModel | str:
-    def rebuilt() -> JointModel | str:
-        fitted = steps_of_stored_draw(inputs, unit.draw)
-        return draw_model(_histories(inputs), _draw(inputs, unit), fitted, inputs.study.spec, _linking(inputs))
-
-    return inputs.once((JointModel, unit.draw), rebuilt)
+def _load(inputs: Inputs, unit: Unit) -> tuple[JointEstimator, Histories]:
+    """Only a draw's terms need the years of the estimate."""
+    estimator, histories = _prepared(inputs)
+    return replace(estimator, years=list(model_of(inputs).firms) if "joint_fitted" in inputs.tables else ()), histories
 
 
 def _linking(inputs: Inputs) -> Linking:
@@ -139,9 +127,8 @@ def _year_settings(study: Study) -> dict[str, Any]:
     return _market_settings(study) | {"deflated": levels.deflated, "index_formula": levels.index_formula}
 
 
-def _stage(**own: Any) -> Stage:
-    return Stage(group=groups.JOINT, switch="joint", spans_years=True, **own)
-
+_SHARED: dict[str, Any] = {"group": groups.JOINT, "switch": "joint", "spans_years": True}
+_stage = partial(Stage, **_SHARED)
 
 JOINT_FITTED = _stage(
     name="joint_fitted",
@@ -165,50 +152,33 @@ JOINT_FIRMS = _stage(
     settings=_year_settings,
 )
 
-JOINT_BOOTSTRAP_FITTED = _stage(
-    name="joint_bootstrap_fitted",
-    tables=(joint.JOINT_BOOTSTRAP_FITTED,),
-    compute=steps_of_draw,
-    needs=(JOINT_FITTED,),
-    reads=_DATA,
-    settings=lambda study: {"seed": study.seed},
-    by_draw=True,
-    parallel=True,
+JOINT_BOOTSTRAP_FITTED, JOINT_BOOTSTRAP_DRAWS = draw_stages(
+    _load,
+    fits=dict(
+        name="joint_bootstrap_fitted", tables=(joint.JOINT_BOOTSTRAP_FITTED,), needs=(JOINT_FITTED,), reads=_DATA
+    ),
+    terms=dict(
+        name="joint_bootstrap_draws",
+        tables=(joint.JOINT_BOOTSTRAP_DRAWS,),
+        needs=(JOINT_FIRMS,),
+        reads=JOINT_FIRMS.reads,
+    ),
+    **_SHARED,
 )
 
-JOINT_BOOTSTRAP_DRAWS = _stage(
-    name="joint_bootstrap_draws",
-    tables=(joint.JOINT_BOOTSTRAP_DRAWS,),
-    compute=years_of_draw,
-    needs=(JOINT_BOOTSTRAP_FITTED, JOINT_FIRMS),
-    reads=(*JOINT_FIRMS.reads, joint.JOINT_BOOTSTRAP_FITTED),
-    by_draw=True,
-    parallel=True,
-)
-
-JOINT_WELFARE_DRAWS = _stage(
-    name="joint_welfare_draws",
-    tables=(joint.JOINT_WELFARE_DRAWS,),
-    compute=scenario_of_draw,
-    needs=(JOINT_BOOTSTRAP_FITTED,),
-    reads=(*_MODEL, joint.JOINT_BOOTSTRAP_FITTED),
+JOINT_WELFARE_DRAWS, JOINT_WELFARE = scenario_stages(
+    draws=dict(
+        name="joint_welfare_draws",
+        tables=(joint.JOINT_WELFARE_DRAWS,),
+        compute=scenario_of_draw,
+        needs=(JOINT_BOOTSTRAP_FITTED,),
+        reads=(*_MODEL, joint.JOINT_BOOTSTRAP_FITTED),
+    ),
+    estimate=dict(
+        name="joint_welfare", tables=(joint.JOINT_WELFARE,), compute=scenario, needs=(JOINT_FITTED,), reads=_MODEL
+    ),
     settings=_market_settings,
-    variant_column="scenario",
-    variants=scenario_settings,
-    by_draw=True,
-    parallel=True,
-)
-
-JOINT_WELFARE = _stage(
-    name="joint_welfare",
-    tables=(joint.JOINT_WELFARE,),
-    compute=scenario,
-    needs=(JOINT_FITTED,),
-    uses=(JOINT_WELFARE_DRAWS,),
-    reads=(*_MODEL, joint.JOINT_WELFARE_DRAWS),
-    settings=_market_settings,
-    variant_column="scenario",
-    variants=scenario_settings,
+    **_SHARED,
 )
 
 _BEFORE_ESTIMATES = (

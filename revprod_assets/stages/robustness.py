@@ -1,13 +1,14 @@
-"""A cell's estimates under other settings."""
+"""A cell's estimates under other settings, and by other estimators."""
 
 from dataclasses import asdict
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
 from revprod_assets.stages import groups
-from revprod_assets.stages.data import PREPARED_PANEL
+from revprod_assets.stages.data import CLEANED_PANEL, PREPARED_PANEL
 from revprod_assets.stages.steps import PRODUCTION_ESTIMATES
 from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, panel_rows, with_other_terms
-from revprod_assets.store.tables import results
+from revprod_assets.store.tables import panel, results, steps
+from revprod_core.comparators.table import compare_cell
 from revprod_core.errors import RevprodError
 from revprod_core.estimation.supply import Supply, estimate_supply
 from revprod_core.model import complete_model
@@ -29,8 +30,8 @@ def robustness(inputs: Inputs, unit: Unit) -> Outcome:
 def _supply_under(spec: Spec, cell: StoredCell) -> tuple[Sample, Supply]:
     """The sample and steps 1 to 3 under another spec. The stored steps that it does not reach are reused."""
 
-    def untouched(*steps: Step) -> bool:
-        return spec.settings_of(*steps) == cell.spec.settings_of(*steps)
+    def untouched(*names: Step) -> bool:
+        return spec.settings_of(*names) == cell.spec.settings_of(*names)
 
     sample = cell.sample
     if not untouched("sample"):
@@ -40,7 +41,27 @@ def _supply_under(spec: Spec, cell: StoredCell) -> tuple[Sample, Supply]:
     return sample, estimate_supply(sample, spec, step_1, control)
 
 
+def comparison(inputs: Inputs, unit: Unit) -> Outcome:
+    cell = StoredCell.of(inputs)
+    methods = compare_cell(cell.kept_rows, cell.spec, cell.fitted("production_estimates"))
+    return Outcome({"comparison": methods.assign(line=range(len(methods)))})
+
+
+COMPARISON = Stage(
+    name="comparison",
+    tables=(results.COMPARISON,),
+    group=groups.RESULTS,
+    compute=comparison,
+    needs=(CLEANED_PANEL,),
+    uses=(PRODUCTION_ESTIMATES,),
+    reads=(panel.CLEANED_PANEL, steps.PRODUCTION_ESTIMATES_FITTED),
+    # Its notes name the model's settings, also where a failed step has left no fingerprint of them.
+    settings=lambda study: study.spec.settings_of("demand_shocks", "control_function", "production"),
+    parallel=True,
+)
+
 ROBUSTNESS = Stage(
+    name="robustness",
     tables=(results.ROBUSTNESS,),
     group=groups.RESULTS,
     compute=robustness,

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,8 +15,9 @@ from revprod_assets.store.codec import from_json, to_json
 from revprod_assets.store.tables import panel, steps
 from revprod_core.estimation.production import Firms
 from revprod_core.estimation.supply import Supply
-from revprod_core.inference.draws import Draw, FittedDraw
+from revprod_core.estimator import Draw, FittedDraw
 from revprod_core.model import Model, complete_model
+from revprod_core.notes import Message, encoded
 from revprod_core.panel.sample import Sample, Selection
 
 # What it takes to rebuild steps 1 to 3 and their firms.
@@ -76,17 +77,11 @@ class StoredCell:
         """The stored steps with their welfare. Step 4 is tried again only if it failed, to learn why."""
         return complete_model(self.sample, self.supply, self.spec, self.fitted("hsa_parameters"))
 
-    def draw(self, number: int | None) -> Draw:
-        assert number is not None
-        return Draw(self.study.seed, self.cell.industry, self.year, number)
-
-    def draw_supply(self, number: int | None) -> Supply | str:
-        """A draw's steps 1 to 3, or why they failed."""
-        rows = self.tables["bootstrap_fitted"]
-        return self.fitted("bootstrap", number) or rows.loc[rows["draw"] == number, "reason"].iloc[0]
-
     def fitted_draw(self, number: int | None) -> FittedDraw:
-        return FittedDraw(self.draw(number), self.draw_supply(number), self.fitted("bootstrap_demand", number))
+        assert number is not None
+        draw = Draw(self.study.seed, self.cell.industry, self.year, number)
+        supply = stored_fit(self.tables["bootstrap_fitted"], number)
+        return FittedDraw(draw, supply, self.fitted("bootstrap_demand", number))
 
     def by_firm(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         return pd.DataFrame({"firm": self.sample.firm, **columns})
@@ -94,6 +89,17 @@ class StoredCell:
 
 def fitted_row(function: Any) -> dict[str, str]:
     return {"fitted": to_json(function)}
+
+
+def stored_fit(rows: pd.DataFrame, draw: int | None) -> Any:
+    """A draw's fitted functions, or why it has none."""
+    row = rows[rows["draw"] == draw].iloc[0]
+    return row["reason"] if pd.isna(row["fitted"]) else from_json(row["fitted"])
+
+
+def noted(messages: Sequence[Message]) -> dict[str, str | None]:
+    """The columns of a row's notes: their text, a line for each, and their codes."""
+    return {"notes": "\n".join(map(str, messages)) or None, "codes": encoded(messages)}
 
 
 def panel_rows(stored: pd.DataFrame) -> pd.DataFrame:

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from revprod_assets.pipeline.stage import Inputs, Outcome, Stage, Unit
-from revprod_assets.stages import bootstrap, data, groups, steps, welfare
+from revprod_assets.stages import bootstrap, data, groups, steps
 from revprod_assets.stages.stored import unpacked
 from revprod_assets.store.tables import panel, results
 from revprod_assets.store.tables import steps as step_tables
 from revprod_assets.study import FIRST_SCENARIO
-from revprod_core.inference.intervals import summarize_draws
+from revprod_core.inference.draws import summarize_draws
 from revprod_core.terms import TERMS, WELFARE_TERMS
 
 
@@ -51,7 +51,7 @@ ESTIMATES = Stage(
     group=groups.RESULTS,
     compute=estimates,
     needs=(steps.PRODUCTION_ESTIMATES,),
-    uses=(steps.HSA_PARAMETERS, bootstrap.BOOTSTRAP_DRAWS, welfare.WELFARE_TABLES),
+    uses=(steps.HSA_PARAMETERS, bootstrap.BOOTSTRAP_DRAWS, bootstrap.WELFARE_TABLES),
     reads=(
         step_tables.PRODUCTION_ESTIMATES,
         step_tables.HSA_PARAMETERS,
@@ -68,6 +68,7 @@ def cells_stage(by_cell: tuple[Stage, ...]) -> Stage:
         tables=(results.CELLS,),
         group=groups.RESULTS,
         compute=cell_status,
+        switch="yearly",
         uses=by_cell,
         reads=(panel.SAMPLE_ACCOUNT,),
     )

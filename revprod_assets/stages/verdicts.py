@@ -14,8 +14,7 @@ from revprod_assets.stages.stored import SUPPLY_TABLES, StoredCell, industry_row
 from revprod_assets.store.tables import joint, panel, steps, verdicts
 from revprod_assets.study import Study
 from revprod_core.verdicts.alternatives import joint_alternatives, yearly_alternatives
-from revprod_core.verdicts.assessment import Assessment, Assessor
-from revprod_core.verdicts.judging import Cell
+from revprod_core.verdicts.assessment import Assessment, Assessor, Cell
 
 _OF_JOINT = (panel.PREPARED_PANEL, panel.WAGE_SHARES, joint.JOINT_FITTED)
 _OF_CELL = (*SUPPLY_TABLES, steps.HSA_PARAMETERS_FITTED)
@@ -48,16 +47,17 @@ def _assessments(inputs: Inputs) -> Iterator[tuple[dict[str, Any], Assessment]]:
     assessor, cells = Assessor(industry_rows(inputs), inputs.study.spec, *joint_parts), {}
     for _, alternatives in inputs.tables["yearly_alternatives"].groupby("year"):
         stored = StoredCell.in_industry(inputs, int(alternatives["year"].iloc[0]))
-        cells[stored.year] = Cell(stored.year, stored.sample, stored.model), alternatives
-        yield {"estimator": "yearly", "year": stored.year}, assessor.of_yearly(*cells[stored.year])
+        cells[stored.year] = Cell(stored.year, stored.sample, stored.model, alternatives)
+        yield {"estimator": "yearly", "year": stored.year}, assessor.of_yearly(cells[stored.year])
     if assessor.joint:
         # A run that leaves out the last year must not change the joint verdicts.
         year = assessor.joint.last_year
-        yield {"estimator": "joint", "year": year}, assessor.of_joint(*(cells.get(year) or assessor.last_cell()))
+        last = (cells.get(year) or assessor.last_cell()) if inputs.study.yearly else None
+        yield {"estimator": "joint", "year": year}, assessor.of_joint(last)
 
 
-def _whole_spec(study: Study) -> dict[str, Any]:
-    return study.model_dump(mode="json", include={"spec"})
+def _settings(study: Study) -> dict[str, Any]:
+    return study.model_dump(mode="json", include={"spec", "yearly"})
 
 
 JOINT_ALTERNATIVES = Stage(
@@ -94,7 +94,7 @@ VERDICTS = Stage(
     needs=(PREPARED_PANEL,),
     uses=(WAGE_SHARES, JOINT_ALTERNATIVES, YEARLY_ALTERNATIVES),
     reads=(*_OF_JOINT, *_OF_CELL, verdicts.JOINT_ALTERNATIVES, verdicts.YEARLY_ALTERNATIVES),
-    settings=_whole_spec,
+    settings=_settings,
     spans_years=True,
     takes_any_cells=True,
     parallel=True,

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from revprod_assets.errors import StoreError
-from revprod_core.demand.ces import Ces
-from revprod_core.demand.copath import Copath
-from revprod_core.demand.nonparametric import Nonparametric
+from revprod_core.demand import FORMS
 from revprod_core.demand.shifts import Shifts
 from revprod_core.estimation.control_function import ControlFunction
 from revprod_core.estimation.control_sieves import ControlSieve, States
@@ -27,18 +25,15 @@ from revprod_core.numerics.splines import Spline
 
 # Stores hold these names, so a name stays as it is when its class is renamed. No other class can be saved or loaded.
 STORED_CLASSES: dict[str, type] = {
-    "Ces": Ces,
     "Coding": Coding,
     "ControlFunction": ControlFunction,
     "ControlSieve": ControlSieve,
     "Convergence": Convergence,
-    "Copath": Copath,
     "Cubic": Cubic,
     "Curvature": Curvature,
     "DemandShocks": DemandShocks,
     "JointProduction": JointProduction,
     "JointSteps": JointSteps,
-    "Nonparametric": Nonparametric,
     "ProductionFunction": ProductionFunction,
     "Regressors": Regressors,
     "RevenueFunction": RevenueFunction,
@@ -48,6 +43,7 @@ STORED_CLASSES: dict[str, type] = {
     "Spline": Spline,
     "States": States,
     "Supply": Supply,
+    **{form.system.__name__: form.system for form in FORMS.values()},
 }
 _NAMES = {kind: name for name, kind in STORED_CLASSES.items()}
 

@@ -21,6 +21,8 @@ from revprod_assets.store.schema import Table, sql_type
 
 FILE_NAME = "revprod.duckdb"
 FORMAT_VERSION = 1
+# The schema of the work that runs have displaced.
+DISPLACED = "displaced"
 
 _PATIENCE_SECONDS = 3.0
 # DuckDB's words on Linux and macOS, on Windows, and for a connection of this same process.
@@ -61,7 +63,7 @@ class Session:
         if years is not None:
             where, parameters = f"{where} AND year BETWEEN ? AND ?", [*parameters, years[0], years[-1]]
         order = f"ORDER BY {_names(table.unique)}" if table.unique else ""
-        return self.query(f"SELECT * FROM {table.name} WHERE {where} {order}", parameters)
+        return self.query(f"SELECT {_names(table.columns)} FROM {table.name} WHERE {where} {order}", parameters)
 
     def insert(self, table: Table, rows: pd.DataFrame) -> None:
         self.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM given", rows)
@@ -77,12 +79,30 @@ class Session:
         sql = "SELECT table_name FROM duckdb_tables() WHERE database_name = 'store' AND schema_name = ?"
         return set(self.query(sql, [schema])["table_name"])
 
-    def stand_in_for(self, tables: Iterable[Table]) -> None:
-        """Until the session ends, tables that came after the store was written read as empty ones."""
-        present = self.table_names()
+    def lacking(self, tables: Iterable[Table], schema: str = "main") -> dict[str, list[str] | None]:
+        """By table, the columns that its schema has gained since the store was written; None if all of it is new."""
+        sql = "SELECT table_name, column_name FROM duckdb_columns() WHERE database_name = 'store' AND schema_name = ?"
+        stored = set(self._connection.execute(sql, [schema]).fetchall())
+        present, found = {name for name, _ in stored}, dict[str, list[str] | None]()
         for table in tables:
-            if table.name not in present:
-                self.create(table, "TEMPORARY")
+            if gained := [column for column in table.columns if (table.name, column) not in stored]:
+                found[str(table.name)] = gained if table.name in present else None
+        return found
+
+    def stand_in_for(self, tables: Iterable[Table]) -> None:
+        """Until the session ends, a table that the store lacks reads as empty, and a column as null."""
+        by_name = {str(table.name): table for table in tables}
+        for name, gained in self.lacking(by_name.values()).items():
+            if gained is None:
+                self.create(by_name[name], "TEMPORARY")
+            else:
+                nulls = ", ".join(f'NULL::{sql_type(by_name[name].columns[each])} AS "{each}"' for each in gained)
+                self.execute(f"CREATE TEMPORARY VIEW {name} AS SELECT *, {nulls} FROM store.main.{name}")
+
+    def add_columns(self, table: Table, columns: Iterable[str], schema: str) -> None:
+        """The rows that it has already get null in them, so none of them is required."""
+        for name in columns:
+            self.execute(f'ALTER TABLE {schema}.{table.name} ADD COLUMN "{name}" {sql_type(table.columns[name])}')
 
     def create(self, table: Table, kind: str = "") -> None:
         columns = (
@@ -140,15 +160,23 @@ class Store:
             )
         return tables
 
-    def prepare(self, tables: Iterable[Table]) -> None:
-        """Create the store, or the tables that it lacks. The caller holds the run lock."""
+    def prepare(self, tables: Sequence[Table]) -> None:
+        """Create the store, or in one transaction the tables and columns it lacks. The caller holds the run lock."""
         if not self.path.exists():
             self._create()
-        present = self.check()
-        if missing := [table for table in tables if table.name not in present]:
-            with self.transaction() as session:
-                for table in missing:
+        self.check()
+        with self.reading() as session:
+            lacking = session.lacking(tables)
+            # A table of displaced rows is made when it first has some.
+            of_displaced = {name: gained for name, gained in session.lacking(tables, DISPLACED).items() if gained}
+        if not (lacking or of_displaced):
+            return
+        with self.transaction() as session:
+            for table in tables:
+                if (gained := lacking.get(str(table.name), [])) is None:
                     session.create(table)
+                session.add_columns(table, gained or (), "main")
+                session.add_columns(table, of_displaced.get(str(table.name), ()), DISPLACED)
 
     @contextmanager
     def reading(self) -> Iterator[Session]:

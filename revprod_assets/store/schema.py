@@ -8,6 +8,7 @@ import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
 from revprod_assets.errors import SchemaError
+from revprod_core.terms import Terms
 
 Table = pa.DataFrameSchema
 
@@ -40,11 +41,11 @@ def moment(description: str) -> pa.Column:
     return _column("datetime64[us]", "TIMESTAMP", f"{description}, in UTC.", (), False)
 
 
-def terms(descriptions: Mapping[str, str], counts: Sequence[str] = (), nullable: bool = True) -> dict[str, pa.Column]:
-    """A column for each estimated parameter."""
+def terms(records: Terms, whole_counts: bool = False, nullable: bool = True) -> dict[str, pa.Column]:
+    """A column for each term."""
     return {
-        name: (whole if name in counts else number)(description, nullable=nullable)
-        for name, description in descriptions.items()
+        name: (whole if whole_counts and each.unit == "count" else number)(each.meaning, nullable=nullable)
+        for name, each in records.items()
     }
 
 
@@ -91,3 +92,4 @@ DRAW = {"draw": whole("The number of the bootstrap draw, from 0.", pa.Check.ge(0
 STAMP = {"run_id": text("The Dagster run that computed the row."), "computed_at": moment("When it was computed")}
 INPUT_HASH = {"input_hash": text("The input that it was computed from, as in `input_files`.")}
 REASON = {"reason": text("Why values are missing, if any are.", nullable=True)}
+CODES = {"codes": text("The code and the fields of each message, as JSON; null in an older store.", nullable=True)}

@@ -1,6 +1,7 @@
 """The verdicts and ranges that a result computes when they are first used."""
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from revprod_core.display import labels
 from revprod_core.display.result import Result
+from revprod_core.display.sheet import Sheet
 from revprod_core.panel.schema import ALL_INDUSTRIES
 from revprod_core.verdicts.alternatives import ASSUMPTIONS
 from revprod_core.verdicts.assessment import Assessment
@@ -25,6 +27,17 @@ class Assessed(Result):
     @cached_property
     def _assessment(self) -> Assessment:
         return self._assess()
+
+    def _bare_sheet(self) -> Sheet:
+        raise NotImplementedError
+
+    def _sheet(self) -> Sheet:
+        sheet = self._bare_sheet()
+        return replace(sheet, notes=[*sheet.notes, SEE_VERDICTS])
+
+    def _verdict_words(self, industry: str | None = None) -> Mapping[str, str]:
+        rows = self.verdicts if industry is None else self.verdicts[self.verdicts["industry"] == industry]
+        return dict(zip(rows["result"], rows["verdict"], strict=True))
 
     def summary(self, *, verdicts: bool = False) -> str:
         """Write out the estimates, with any errors, the assumptions and the warnings.
@@ -45,9 +58,8 @@ class Assessed(Result):
         >>> "Verdicts and ranges" in estimate(simulate(firms=200)).summary(verdicts=True)
         True
         """
-        sheet = self._sheet()
         if not verdicts:
-            return sheet.text()
+            return self._sheet().text()
         lines: dict[str, list[str]] = {}
         for row in self.verdicts.fillna("").to_dict("records"):
             line = f"{row['result']}: {row['verdict']}. {row['reason']} {row['advice']}"
@@ -63,9 +75,7 @@ class Assessed(Result):
         blocks = (
             "\n".join([f"Verdicts and ranges{labels.within(name)}", *map(wrap, own)]) for name, own in lines.items()
         )
-        return "\n\n".join(
-            [replace(sheet, notes=[note for note in sheet.notes if note != SEE_VERDICTS]).text(), *blocks]
-        )
+        return "\n\n".join([self._bare_sheet().text(), *blocks])
 
     @property
     def verdicts(self) -> pd.DataFrame:
@@ -74,7 +84,7 @@ class Assessed(Result):
         The results are elasticities, markups, tfp, curvature and welfare. The first use of this or of `ranges`,
         `alternatives` or `cross_checks` runs both estimators under other assumptions. None depends on draws.
         """
-        return self._assessment.verdicts
+        return self._assessment.verdicts.drop(columns="codes")
 
     @property
     def ranges(self) -> pd.DataFrame:
@@ -89,4 +99,4 @@ class Assessed(Result):
     @property
     def cross_checks(self) -> pd.DataFrame:
         """The checks that the verdicts add to `diagnostics`: name, value, passed and message."""
-        return self._assessment.cross_checks
+        return self._assessment.cross_checks.drop(columns="codes")

@@ -1,39 +1,33 @@
-"""The bootstrap over firms, for one cell, and the way to draws for any other estimate."""
+"""Standard errors for any estimate, and the yearly estimate with its draws."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
 from typing import Any, overload
 
 import pandas as pd
 
+from revprod_core import estimator
 from revprod_core.api.assessed import Assessed
 from revprod_core.api.conventional import ConventionalFit
 from revprod_core.api.counterfactuals import Counterfactual
 from revprod_core.api.joint import JointFit
 from revprod_core.api.yearly import Fit, estimate
-from revprod_core.api.years import YearsFit
-from revprod_core.api.years_bootstrap import YearsBootstrap, draws_of_years
+from revprod_core.api.years import YearsBootstrap, YearsFit
+from revprod_core.checks import warnings_of
+from revprod_core.disclosure.rules import Disclosure
 from revprod_core.display import charts, labels
 from revprod_core.display.chart import Chart
-from revprod_core.display.result import Column, Plots, chosen
+from revprod_core.display.result import Column, Plots, Result, chosen
 from revprod_core.display.sheet import Sheet
 from revprod_core.errors import RevprodWarning, SpecError
-from revprod_core.inference.diagnostics import draw_checks
-from revprod_core.inference.draws import Draw, FittedDraw, draw_model, draw_record, draw_supply, require_draws
-from revprod_core.inference.intervals import summarize_draws
-from revprod_core.panel.sample import Sample
-from revprod_core.parallel import run_tasks
+from revprod_core.estimator import Draw, FittedDraw, require_draws
+from revprod_core.inference.draws import DRAW_CHECKS, Record
 from revprod_core.settings import require_whole
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.verdicts.assessment import Assessment
 from revprod_core.welfare.counterfactual import chosen_scenario
 from revprod_core.welfare.scenario import Scenario
-
-# Few enough that workers finish together, and enough to repay sending the sample.
-_DRAWS_PER_TASK = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,22 +70,12 @@ class Bootstrap(Assessed):
         return self.record[self.params.index].astype(float)
 
     @property
-    def failures(self) -> pd.Series:
-        """By draw, why it gave no value for some or all parameters."""
-        return self.record["reason"].dropna()
+    def _record(self) -> pd.DataFrame:
+        return self.record
 
     @property
-    def se(self) -> pd.Series:
-        """By parameter, the standard deviation of its draws."""
-        return summarize_draws(self.params, self.draws)["se"]
-
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """By parameter, the percentile interval at this level: ci_low and ci_high."""
-        return summarize_draws(self.params, self.draws, level)[["ci_low", "ci_high"]]
-
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """One row per parameter: term, estimate, se, ci_low, ci_high and the draws that gave it a value."""
-        return summarize_draws(self.params, self.draws, level).reset_index()
+    def _own_rules(self) -> Disclosure:
+        return self.fit._rules
 
     def counterfactual(self, scenario: Scenario | None = None, /, **changes: Any) -> Counterfactual:
         """Solve a scenario for the estimate and for each draw, which gives its standard errors.
@@ -118,31 +102,31 @@ class Bootstrap(Assessed):
     @property
     def warnings(self) -> list[str]:
         """Those of `fit`, and then how many draws failed or did not converge."""
-        return [*self.fit.warnings, *self._draw_warnings]
-
-    @property
-    def _draw_warnings(self) -> list[str]:
-        return [check.message for check in draw_checks(self.record) if not check.passed]
+        return [*self.fit.warnings, *warnings_of(DRAW_CHECKS.run(Record(self.record)))]
 
     def _assess(self) -> Assessment:
         return self.fit._assessment
 
-    def _sheet(self) -> Sheet:
+    def _bare_sheet(self) -> Sheet:
         return self.fit._sheet_of(self.tidy(), self.warnings, f", with {len(self.record):,} bootstrap draws")
 
     def _columns(self) -> list[Column]:
         return [self.fit._column_of(self.tidy())]
 
-    def _plots(self) -> Plots:
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        view = self.fit._view(rules)
+
         def draws(term: str = "theta_m") -> Chart | None:
             term = chosen("term", term, list(self.params.dropna().index))
+            if not view.shows(term):
+                return None
             caption = f"The red line is the estimate. {self.fit._assumption}"
             return charts.repeated(
                 "Bootstrap draws", self.draws[term], labels.axis(term), "Draws", self.params[term], caption
             )
 
-        own = {"elasticities": lambda: charts.elasticities(self.tidy(), self.fit.spec.returns_to_scale), "draws": draws}
-        return own | {kind: chart for kind, chart in self.fit._plots().items() if kind not in own}
+        of_fit = self.fit._plots_of(self.tidy(), view)
+        return {"elasticities": of_fit["elasticities"], "draws": draws, **of_fit}
 
 
 @overload
@@ -209,44 +193,52 @@ def bootstrap(
     if isinstance(panel, Bootstrap | YearsBootstrap):
         raise SpecError(f"A {type(panel).__name__} has its draws already. For new ones, pass its `fit`.")
     if not isinstance(panel, Fit | JointFit | YearsFit | ConventionalFit):
-        return bootstrap_fit(estimate(panel, year, spec, columns=columns, industry=industry), draws, seed, jobs)
+        return _with_draws(estimate(panel, year, spec, columns=columns, industry=industry), draws, seed, jobs)
     given = {"year": year, "spec": None if spec is DEFAULT_SPEC else spec, "columns": columns, "industry": industry}
     for name in (name for name, value in given.items() if value is not None):
         raise SpecError(
             f"bootstrap was given an estimate and also {name}, which the estimate has already fixed. Leave it out, "
             "and give the number of draws by name, as in bootstrap(fit, draws=100)."
         )
-    if isinstance(panel, Fit):
-        return bootstrap_fit(panel, draws, seed, jobs)
-    if isinstance(panel, YearsFit):
-        return draws_of_years(panel, draws, seed, jobs)
-    result = panel._with_draws(draws, seed, jobs)
-    for message in result.warnings:
-        if message not in panel.warnings:
-            warnings.warn(message, RevprodWarning, stacklevel=2)
-    return result
+    return _with_draws(panel, draws, seed, jobs)
 
 
-def bootstrap_fit(fit: Fit, draws: int, seed: int, jobs: int | None) -> Bootstrap:
-    """The draws for a yearly estimate."""
+def bootstrap_years(fit: YearsFit, draws: int = 100, seed: int = 0, jobs: int | None = None) -> YearsBootstrap:
+    """Repeat `estimate_years` on resamples of the industry's firms, each with all its years.
+
+    Parameters
+    ----------
+    fit : YearsFit
+        The estimate.
+    draws, seed, jobs : int
+        As in `bootstrap`, which also takes a `YearsFit`.
+
+    Returns
+    -------
+    YearsBootstrap
+
+    Examples
+    --------
+    >>> from revprod_core import estimate_years, simulate
+    >>> years = estimate_years(simulate(firms=200, years=5))
+    >>> bootstrap_years(years, draws=2, jobs=1).se.index.tolist()
+    [4, 5]
+    """
+    if not isinstance(fit, YearsFit):
+        raise SpecError(f"bootstrap_years takes what estimate_years returns, and got a {type(fit).__name__}.")
     require_draws(draws)
-    wanted = [Draw(seed, fit.industry, fit.year, number) for number in range(draws)]
-    tasks = (
-        partial(_estimated, fit.sample, wanted[first : first + _DRAWS_PER_TASK], fit.spec)
-        for first in range(0, draws, _DRAWS_PER_TASK)
-    )
-    records, fitted = zip(*chain.from_iterable(run_tasks(tasks, jobs)), strict=True)
-    result = Bootstrap(fit, pd.DataFrame(list(records)).set_index("draw"), fitted)
-    for message in result._draw_warnings:
+    return _with_draws(fit, draws, seed, jobs)
+
+
+def _with_draws(fit: Fit | JointFit | YearsFit | ConventionalFit, draws: int, seed: int, jobs: int | None) -> Any:
+    """It issues the warnings that the draws add."""
+    result: Result
+    if isinstance(fit, Fit):
+        wanted = Draw.series(draws, seed, fit.industry, fit.year)
+        result = Bootstrap(fit, *estimator.bootstrap(fit._estimator, fit.sample, wanted, jobs))
+    else:
+        result = fit._with_draws(draws, seed, jobs)
+    known = fit.warnings
+    for message in (message for message in result.warnings if message not in known):
         warnings.warn(message, RevprodWarning, stacklevel=3)
     return result
-
-
-def _estimated(sample: Sample, draws: list[Draw], spec: Spec) -> list[tuple[dict[str, Any], FittedDraw]]:
-    found = []
-    for draw in draws:
-        supply = draw_supply(sample, draw, spec)
-        model = draw_model(sample, draw, supply, spec)
-        demand = None if isinstance(model, str) else model.demand
-        found.append((draw_record(draw, model), FittedDraw(draw, supply, demand)))
-    return found

@@ -1,31 +1,32 @@
 """The conventional estimators on a user's panel, and their result."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import pandas as pd
 
-from revprod_core.comparators.columns import method_panel
-from revprod_core.comparators.industry import MARKUP_CAVEAT, Solved, draw_warnings, solve_draw
+from revprod_core.comparators.industry import ConventionalEstimator, Solved, draw_notes
+from revprod_core.comparators.notes import MARKUP_CAVEAT
 from revprod_core.comparators.specification import METHODS, Specification
+from revprod_core.disclosure.groups import Estimated
+from revprod_core.disclosure.rules import Disclosure
 from revprod_core.display import charts, labels
 from revprod_core.display.chart import Chart
 from revprod_core.display.result import Column, Plots, Result, firms_of_year, table_facts
 from revprod_core.display.sheet import Sheet
 from revprod_core.display.summaries import by_term
+from revprod_core.display.view import View
 from revprod_core.errors import RevprodWarning, SpecError
-from revprod_core.inference.draws import Draw, require_draws
-from revprod_core.inference.intervals import summarize_draws
-from revprod_core.panel.schema import ALL_INDUSTRIES, industry_of, one_industry, with_roles
-from revprod_core.parallel import one_thread, run_tasks
+from revprod_core.estimator import Draw, bootstrap, no_draws, require_draws
+from revprod_core.inference.draws import summarize_draws
+from revprod_core.notes import Message
+from revprod_core.panel.schema import ALL_INDUSTRIES, ENTERPRISE, industry_of, one_industry, with_roles
+from revprod_core.parallel import one_thread
 from revprod_core.settings import require_whole
 from revprod_core.terms import SCENARIO_TERMS, YEAR_TERMS
 from revprod_core.welfare.counterfactual import in_order_of_ids
-
-_DRAWS_PER_TASK = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,14 +41,14 @@ class ConventionalFit(Result):
         The industry, or "all" if the panel has none.
     draws : DataFrame
         By draw: the terms of `common_params`, whether the search `converged`, and the `reason` why a draw failed.
-    warnings : list of str
-        What was left out, and what puts the estimate in doubt.
     """
 
     _solved: Solved
     industry: str
     draws: pd.DataFrame
-    warnings: list[str]
+    _of_estimate: list[str]
+    # The columns that the rules of disclosure need: the enterprise and the controls.
+    _columns_read: pd.DataFrame
 
     @property
     def method(self) -> str:
@@ -62,11 +63,6 @@ class ConventionalFit(Result):
         products, under names such as ``labor*capital``.
         """
         return pd.Series(self._solved.params, name="estimate").rename_axis("term")
-
-    @property
-    def se(self) -> pd.Series:
-        """The standard errors of `params`. They are missing without draws."""
-        return self.tidy().set_index("term")["se"]
 
     @property
     def common_params(self) -> pd.Series:
@@ -116,13 +112,29 @@ class ConventionalFit(Result):
         """
         if of not in ("params", "common_params"):
             raise SpecError(f"of is {of!r}. Make it 'params' or 'common_params'.")
+        return (
+            self._tidy(level)
+            if of == "params"
+            else summarize_draws(self.common_params, self.draws, level).reset_index()
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was left out, and what puts the estimate in doubt."""
+        return [*self._of_estimate, *map(str, draw_notes(self.draws))]
+
+    @property
+    def _record(self) -> pd.DataFrame:
+        return self.draws
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
         table = summarize_draws(self.common_params, self.draws, level)
-        return (table[: len(self.params)].set_axis(self.params.index) if of == "params" else table).reset_index()
+        return table[: len(self.params)].set_axis(self.params.index).reset_index()
 
     def _with_draws(self, draws: int, seed: int, jobs: int | None) -> "ConventionalFit":
-        record = _drawn(self._solved, [Draw(seed, self.industry, None, number) for number in range(draws)], jobs)
-        of_estimate = [message for message in self.warnings if message not in draw_warnings(self.draws)]
-        return replace(self, draws=record, warnings=[*of_estimate, *draw_warnings(record)])
+        estimator = ConventionalEstimator(self._solved.model, self._solved.technology.point)
+        record = bootstrap(estimator, self._solved.panel, Draw.series(draws, seed, self.industry), jobs).record
+        return replace(self, draws=record.reindex(columns=[*self.common_params.index, "converged", "reason"]))
 
     @property
     def _assumption(self) -> str:
@@ -140,7 +152,7 @@ class ConventionalFit(Result):
         variant = " with a translog" * model.translog + " with a correction for exit" * bool(model.exit)
         where = "" if self.industry == ALL_INDUSTRIES else f", in industry {self.industry}"
         return (
-            f"{METHODS[model.method]}{variant}, on {model.output}{where}: "
+            f"{METHODS[model.method].label}{variant}, on {model.output}{where}: "
             f"{counts['n']:,} rows of {counts['n_firms']:,} firms."
         )
 
@@ -151,28 +163,29 @@ class ConventionalFit(Result):
 
     def _columns(self) -> list[Column]:
         years = self.firms.index[self.firms["in_sample"]].unique("year")
-        name = self.method.upper() if len(self.method) <= 3 else METHODS[self.method]
+        name = self.method.upper() if len(self.method) <= 3 else METHODS[self.method].label
         notes = [self._title, "Observations are rows of a firm and year."]
-        notes += [MARKUP_CAVEAT] * (MARKUP_CAVEAT in self.warnings) + ["The search found no root."] * (
-            not self.converged
-        )
+        notes += ["The search found no root."] * (not self.converged)
+        remarks = {"markups": str(MARKUP_CAVEAT())} if self._solved.has_revenue_markups else {}
         facts = table_facts(years, years, self.counts["n"])
         # An input named n or beta must not share a row with the term of that name.
         tidy, taken = self.tidy(of="common_params"), {*YEAR_TERMS, *SCENARIO_TERMS} & {*self.params.index}
         tidy["term"] = [f"column {term}" if term in taken else term for term in tidy["term"]]
-        return [Column(name, tidy, self.industry, facts, notes, self._assumed_returns)]
+        return [Column(name, tidy, self.industry, facts, notes, self._assumed_returns, remarks=remarks)]
 
-    def _plots(self) -> Plots:
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        panel = self._columns_read.set_axis(self._solved.panel.keys).reset_index()
+        view = View(rules, panel, self.method, lambda: Estimated(self.firms.reset_index(), model=self._solved.model))
         returns = self._assumption or f"Returns to scale are estimated at {self.common_params.returns_to_scale:.2f}."
-        on_revenue = MARKUP_CAVEAT in self.warnings
+        on_revenue = self._solved.has_revenue_markups
 
         def of_firms(column: str, year: object = None) -> Chart | None:
             caveat = " On revenue, this ratio says nothing about markups." * (column == "markup" and on_revenue)
-            return charts.assuming(firms_of_year(self.firms, column, year), returns + caveat)
+            return charts.assuming(firms_of_year(self.firms, column, year, view), returns + caveat)
 
-        inputs, title = self._solved.model.inputs, f"Output elasticities, {METHODS[self.method]}"
+        inputs, title = self._solved.model.inputs, f"Output elasticities, {METHODS[self.method].label}"
         plots: Plots = {
-            "elasticities": lambda: charts.of_terms(title, self.tidy(), inputs, "Elasticity", returns),
+            "elasticities": lambda: charts.of_terms(title, view.rows(self.tidy()), inputs, "Elasticity", returns),
             "tfp": partial(of_firms, "tfp"),
             "markups": partial(of_firms, "markup"),
         }
@@ -288,30 +301,22 @@ def estimate_conventional(
         costs=costs,
         roles={name: role for role, name in (columns or {}).items()},
     )
-    read = method_panel(rows, model)
+    estimator = ConventionalEstimator(model)
+    read = estimator.prepare(rows)
     # Issued before the estimate, which such amounts may well stop.
     messages = _warned(read.doubts())
     with one_thread():
-        solved = Solved.of(read)
-        own = list(solved.warnings())
-    name = industry_of(rows)
-    record = _drawn(solved, [Draw(seed, name, None, number) for number in range(draws)], jobs)
-    return ConventionalFit(solved, name, record, messages + _warned([*own, *draw_warnings(record)]))
+        solved = estimator.estimate(read)
+        messages += _warned(solved.notes())
+    kept = rows.filter([ENTERPRISE, *model.controls]).drop(columns="year", errors="ignore")
+    fit = ConventionalFit(solved, industry_of(rows), no_draws(), messages, kept)
+    fit = fit._with_draws(draws, seed, jobs) if draws else fit
+    _warned(draw_notes(fit.draws))
+    return fit
 
 
-def _drawn(solved: Solved, draws: list[Draw], jobs: int | None) -> pd.DataFrame:
-    if not draws:
-        return pd.DataFrame(index=pd.RangeIndex(0, name="draw"))
-    batches = (draws[at : at + _DRAWS_PER_TASK] for at in range(0, len(draws), _DRAWS_PER_TASK))
-    rows = [row for done in run_tasks((partial(_solve_all, solved, batch) for batch in batches), jobs) for row in done]
-    return pd.DataFrame(rows, columns=[*solved.common_params, "converged", "reason"]).rename_axis("draw")
-
-
-def _solve_all(solved: Solved, draws: list[Draw]) -> list[dict[str, Any]]:
-    return [solve_draw(solved.panel, solved.technology.point, draw) for draw in draws]
-
-
-def _warned(messages: list[str]) -> list[str]:
-    for message in messages:
-        warnings.warn(message, RevprodWarning, stacklevel=3)
-    return messages
+def _warned(messages: Iterable[Message]) -> list[str]:
+    texts = list(map(str, messages))
+    for text in texts:
+        warnings.warn(text, RevprodWarning, stacklevel=3)
+    return texts

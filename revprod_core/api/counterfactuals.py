@@ -1,20 +1,21 @@
 """The results of a scenario: in one market, and in every industry of a joint estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from revprod_core.disclosure.rules import Disclosure
 from revprod_core.display import charts, labels
 from revprod_core.display.bins import binned_means
 from revprod_core.display.chart import Chart, Series
-from revprod_core.display.result import Column, Plots, Result, chosen, rows_of_term
+from revprod_core.display.result import Column, Plots, Result, chosen, rows_of_term, wide
 from revprod_core.display.sheet import Sheet
 from revprod_core.display.summaries import abreast, by_term
-from revprod_core.inference.intervals import summarize_draws
-from revprod_core.joint.tables import by_industry, each_once, stacked
+from revprod_core.display.view import View
+from revprod_core.joint.tables import each_once, stacked
 from revprod_core.terms import SCENARIO_TERMS
 from revprod_core.welfare.counterfactual import MarketChange, in_order_of_ids, unmatched_ids_warning
 from revprod_core.welfare.scenario import Scenario, id_text
@@ -50,23 +51,39 @@ class Counterfactual(MarketChange, Result):
     year: int
     returns_to_scale: float
     draws: pd.DataFrame
+    _view: Callable[[Disclosure | None], View]
+    _rules: Disclosure
 
     @classmethod
     def _of(
-        cls, change: MarketChange, industry: str, year: int, returns_to_scale: float, draws: pd.DataFrame
+        cls,
+        change: MarketChange,
+        industry: str,
+        year: int,
+        returns_to_scale: float,
+        draws: pd.DataFrame,
+        view: Callable[[Disclosure | None], View],
+        rules: Disclosure,
     ) -> "Counterfactual":
         solved = {each.name: getattr(change, each.name) for each in fields(MarketChange)}
         draws = draws.reindex(columns=[*change.params.index, "reason"]).rename_axis("draw")
-        return cls(**solved, industry=industry, year=year, returns_to_scale=returns_to_scale, draws=draws)
+        return cls(
+            **solved,
+            industry=industry,
+            year=year,
+            returns_to_scale=returns_to_scale,
+            draws=draws,
+            _view=view,
+            _rules=rules,
+        )
 
     @property
-    def se(self) -> pd.Series:
-        """The standard errors of `params`. They are missing without draws."""
-        return self.tidy().set_index("term")["se"]
+    def _record(self) -> pd.DataFrame:
+        return self.draws
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """One row per term: estimate, se, ci_low, ci_high and the draws that gave it a value."""
-        return summarize_draws(self.params, self.draws, level).reset_index()
+    @property
+    def _own_rules(self) -> Disclosure:
+        return self._rules
 
     @property
     def warnings(self) -> list[str]:
@@ -75,7 +92,7 @@ class Counterfactual(MarketChange, Result):
 
     @property
     def _draw_warnings(self) -> list[str]:
-        reasons = self.draws["reason"].dropna()
+        reasons = self.failures
         count = f"{len(reasons)} of {len(self.draws)} bootstrap draws"
         return [f"The scenario has no result in {count}. The first: {reason}" for reason in reasons[:1]]
 
@@ -85,30 +102,37 @@ class Counterfactual(MarketChange, Result):
 
     def _sheet(self) -> Sheet:
         title = f"The market of year {self.year}{labels.within(self.industry)}, with {_changes(self.scenario)}"
-        return by_term(title, self.tidy(), SCENARIO_TERMS.__getitem__, [self._assumption], self.warnings)
+        return by_term(title, self.tidy(), SCENARIO_TERMS, [self._assumption], self.warnings)
 
     def _columns(self) -> list[Column]:
         facts = {labels.MARKUP_YEAR: str(self.year), labels.OBSERVATIONS: f"{len(self.ids):,}"}
         notes = [f"The scenario is {_changes(self.scenario)}.", "Observations are the firms of the market."]
         return [Column("Scenario", self.tidy(), self.industry, facts, notes, self.returns_to_scale)]
 
-    def _plots(self) -> Plots:
-        return {"welfare": self._welfare, "prices": self._prices}
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        view = self._view(rules)
 
-    def _welfare(self) -> Chart | None:
-        title = f"Effects of {labels.shortened(_changes(self.scenario), 40)}"
-        return charts.of_terms(title, self.tidy(), _IN_MONEY, "Percent of revenue", self._assumption)
+        def welfare() -> Chart | None:
+            title = f"Effects of {labels.shortened(_changes(self.scenario), 40)}"
+            return charts.of_terms(title, self._shown(view), _IN_MONEY, "Percent of revenue", self._assumption)
 
-    def _prices(self) -> Chart | None:
-        firms = self.firms
+        return {"welfare": welfare, "prices": lambda: self._prices(view) if self._is_shown(view) else None}
+
+    def _is_shown(self, view: View) -> bool:
+        return view.shows_scenario(self.scenario.settings(), self.year, pd.Series(self.before.markup, self.ids))
+
+    def _shown(self, view: View) -> pd.DataFrame:
+        tidy = self.tidy()
+        return tidy if self._is_shown(view) else tidy.assign(estimate=np.nan)
+
+    def _prices(self, view: View) -> Chart | None:
+        firms = view.owned(self.firms, self.year)
         size, change = np.log(firms["revenue_before"]), 100 * np.expm1(firms["price_after"] - firms["price_before"])
-        if (bins := binned_means(np.asarray(size), np.asarray(change), charts.FEWEST_FIRMS)) is None:
+        if (bins := binned_means(np.asarray(size), np.asarray(change), view.fewest, charts.owners(firms))) is None:
             return None
         caption = f"Means of bins of {bins.fewest:,} firms or more. {self._assumption}"
-        dots = [Series("dots", bins.x, bins.y)]
-        return Chart(
-            "Prices by the size of the firm", dots, "Log revenue before", "Change in price, %", caption, rule=0
-        )
+        dots, title = [Series("dots", bins.x, bins.y)], "Prices by the size of the firm"
+        return Chart(title, dots, "Log revenue before", "Change in price, %", caption, rule=0, binned=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,6 +161,8 @@ class JointCounterfactual(Result):
     markets: Mapping[str, Counterfactual]
     skipped: Mapping[str, str]
 
+    _KEYS = ("industry",)
+
     @property
     def years(self) -> dict[str, int]:
         """By industry, the year of its market."""
@@ -150,12 +176,7 @@ class JointCounterfactual(Result):
     @cached_property
     def params(self) -> pd.DataFrame:
         """By industry: cv, profit_change, overall and more, missing where they do not apply."""
-        return by_industry(self.tidy(), "estimate")
-
-    @property
-    def se(self) -> pd.DataFrame:
-        """The standard errors of `params`. They are missing without draws."""
-        return by_industry(self.tidy(), "se")
+        return wide(self.tidy(), "industry", "estimate")
 
     @cached_property
     def firms(self) -> pd.DataFrame:
@@ -163,8 +184,15 @@ class JointCounterfactual(Result):
         rows = pd.concat({name: market.firms for name, market in self.markets.items()}, names=["industry"])
         return in_order_of_ids(rows.reset_index("industry"))
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """One row per industry and term: estimate, se, ci_low, ci_high and the draws that gave it a value."""
+    @property
+    def _record(self) -> pd.DataFrame:
+        return pd.concat(self.draws, names=["industry"])
+
+    @property
+    def _own_rules(self) -> Disclosure:
+        return self._first._rules
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
         return stacked({name: market.tidy(level) for name, market in self.markets.items()})
 
     @property
@@ -191,17 +219,15 @@ class JointCounterfactual(Result):
     def _columns(self) -> list[Column]:
         return [column for market in self.markets.values() for column in market._columns()]
 
-    def _plots(self) -> Plots:
+    def _plots(self, rules: Disclosure | None) -> Plots:
         def industries(term: str = "overall") -> Chart | None:
-            return charts.by_industry(rows_of_term(self.tidy(), term), term, self._first._assumption)
+            rows = stacked({name: market._shown(market._view(rules)) for name, market in self.markets.items()})
+            return charts.by_industry(rows_of_term(rows, term), term, self._first._assumption)
 
-        def market(industry: object) -> Counterfactual:
-            return self.markets[chosen("industry", industry, self.markets)]
+        def of_market(kind: str, industry: object = None) -> Chart | None:
+            return self.markets[chosen("industry", industry, self.markets)]._plots(rules)[kind]()
 
-        of_one: Plots = {
-            "welfare": lambda industry=None: market(industry)._welfare(),
-            "prices": lambda industry=None: market(industry)._prices(),
-        }
+        of_one: Plots = {kind: partial(of_market, kind) for kind in ("welfare", "prices")}
         return {"industries": industries, **of_one} if len(self.markets) > 1 else {**of_one, "industries": industries}
 
 

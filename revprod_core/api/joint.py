@@ -8,33 +8,37 @@ from typing import Any
 
 import pandas as pd
 
-from revprod_core.api.assessed import SEE_VERDICTS, Assessed
-from revprod_core.api.assessment import assess_joint
+from revprod_core.api.assessed import Assessed
 from revprod_core.api.counterfactuals import Counterfactual, JointCounterfactual
+from revprod_core.checks import as_frame, warnings_of
+from revprod_core.disclosure.groups import JOINT, Estimated
+from revprod_core.disclosure.rules import DEFAULT_RULES, Disclosure
 from revprod_core.display import charts, labels
 from revprod_core.display.chart import COLORS, Chart
 from revprod_core.display.result import Column, Plots, chosen, firms_of_year, rows_of_term, table_facts
 from revprod_core.display.sheet import Sheet
 from revprod_core.display.summaries import abreast, by_term
+from revprod_core.display.view import View
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
-from revprod_core.inference.diagnostics import as_frame
-from revprod_core.inference.draws import require_draws
+from revprod_core.estimator import require_draws
 from revprod_core.joint.firms import firm_rows
 from revprod_core.joint.industry import JointIndustry
+from revprod_core.joint.model import JointModel
 from revprod_core.joint.settings import require_supported
-from revprod_core.joint.tables import by_industry, each_once, stacked
+from revprod_core.joint.tables import each_once, stacked
 from revprod_core.panel.doubts import warn_of_doubts
 from revprod_core.panel.schema import ALL_INDUSTRIES, checked_industries, one_industry, with_roles
 from revprod_core.parallel import one_thread
 from revprod_core.settings import require_whole
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.terms import JOINT_TERMS, meaning
-from revprod_core.verdicts.assessment import Assessment
+from revprod_core.terms import JOINT_TERMS
+from revprod_core.verdicts.alternatives import joint_alternatives
+from revprod_core.verdicts.assessment import Assessment, Assessor
 from revprod_core.welfare.counterfactual import chosen_scenario, in_order_of_ids
 from revprod_core.welfare.scenario import Scenario
 from revprod_core.years.linking import DEFAULT_LINKING, Linking, require_linking
 from revprod_core.years.price_index import PriceIndex, index_by_row
-from revprod_core.years.summary import decomposition, tidy_decomposition, tidy_trends, tidy_years, trends
+from revprod_core.years.summary import decomposition, tidy_decomposition, tidy_trends, tidy_year, tidy_years, trends
 
 _TIDY = {"by_year": tidy_years, "decomposition": tidy_decomposition, "trends": tidy_trends}
 
@@ -65,17 +69,15 @@ class JointFit(Assessed):
     industries: Mapping[str, JointIndustry]
     skipped: Mapping[str, str]
     _doubts: Sequence[str] = ()
+    _rules: Disclosure = DEFAULT_RULES
+
+    _KEYS = ("industry",)
 
     @cached_property
     def params(self) -> pd.DataFrame:
         """By industry, the estimates. The mean markup and welfare are those of the industry's last year."""
         rows = {name: each.model.params() for name, each in self.industries.items()}
         return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis(index="industry", columns="term")
-
-    @property
-    def se(self) -> pd.DataFrame:
-        """The standard errors of `params`. They are missing without draws."""
-        return by_industry(self.tidy(), "se")
 
     @cached_property
     def firms(self) -> pd.DataFrame:
@@ -135,10 +137,17 @@ class JointFit(Assessed):
         """
         industries = self.industries.items()
         if of == "params":
-            return stacked({name: each.tidy(level) for name, each in industries})
+            return self._tidy(level)
         if of not in _TIDY:
             raise SpecError(f"of is {of!r}. Make it 'params', {', '.join(map(repr, _TIDY))}.")
         return stacked({name: _TIDY[of](each.by_year, each.draws_by_year, level) for name, each in industries})
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
+        return stacked({name: each.tidy(level) for name, each in self.industries.items()})
+
+    @property
+    def _record(self) -> pd.DataFrame:
+        return self.draws
 
     def counterfactual(
         self, scenario: Scenario | None = None, /, *, year: int | None = None, **changes: Any
@@ -177,7 +186,8 @@ class JointFit(Assessed):
                     failed[name] = error
                 else:
                     draws = each.scenario_draws(scenario, when)
-                    markets[name] = Counterfactual._of(change, name, when, self.spec.returns_to_scale, draws)
+                    seen = partial(self._view, name), self._rules
+                    markets[name] = Counterfactual._of(change, name, when, self.spec.returns_to_scale, draws, *seen)
         result = JointCounterfactual(scenario, markets, _reasons(failed, markets))
         for message in result.warnings:
             warnings.warn(message, RevprodWarning, stacklevel=2)
@@ -187,10 +197,7 @@ class JointFit(Assessed):
     def warnings(self) -> list[str]:
         """Which industries were left out, which checks failed, and what is missing."""
         left_out = [f"Industry {name} has no joint estimate. {reason}" for name, reason in self.skipped.items()]
-        own = {
-            name: [*(check.message for check in each.checks if not check.passed), *each.notes]
-            for name, each in self.industries.items()
-        }
+        own = {name: [*warnings_of(each.checks), *map(str, each.notes)] for name, each in self.industries.items()}
         return [*self._doubts, *left_out, *each_once(own), *self._shared_ids]
 
     @cached_property
@@ -204,7 +211,13 @@ class JointFit(Assessed):
         return [message] if repeated else []
 
     def _assess(self) -> Assessment:
-        return assess_joint(self.industries)
+        """Each table has the column `industry`. The yearly estimator is fitted to each industry's last year."""
+        found = {}
+        with one_thread():
+            for name, each in self.industries.items():
+                assessor = Assessor(each.panel, self.spec, each.model, joint_alternatives(each.panel, each.model))
+                found[name] = assessor.of_joint(assessor.last_cell())
+        return Assessment(*(stacked(dict(zip(found, own, strict=True))) for own in zip(*found.values(), strict=True)))
 
     def _with_draws(self, draws: int, seed: int, jobs: int | None) -> "JointFit":
         return replace(
@@ -215,43 +228,67 @@ class JointFit(Assessed):
     def _assumption(self) -> str:
         return labels.returns_to_scale(self.spec.returns_to_scale)
 
-    def _sheet(self) -> Sheet:
+    def _bare_sheet(self) -> Sheet:
         years = labels.years(each.model.last_year for each in self.industries.values())
         notes = [self._assumption, f"The mean markup and welfare are for the last year ({years}). {labels.OF_WELFARE}"]
-        notes.append(SEE_VERDICTS)
         if len(self.industries) > 1:
             return abreast("The joint estimates", self.tidy(), "term", "industry", notes, self.warnings)
         title = f"The joint estimate{labels.within(*self.industries)}"
-        return by_term(title, self.tidy(), lambda term: JOINT_TERMS.get(term, meaning(term)), notes, self.warnings)
+        return by_term(title, self.tidy(), JOINT_TERMS, notes, self.warnings)
 
     def _columns(self) -> list[Column]:
-        notes, columns = ["Observations are pairs of consecutive years of a firm.", labels.OF_WELFARE], []
-        for name, each in self.industries.items():
+        def column(name: str, each: JointIndustry) -> Column:
             facts = table_facts(each.model.firms, [each.model.last_year], each.model.steps.pairs)
-            columns.append(Column("Joint", each.tidy(0.95), name, facts, notes, self.spec.returns_to_scale))
-        return columns
+            notes = ["Observations are pairs of consecutive years of a firm."]
+            return Column(
+                *("Joint", each.tidy(), name, facts, notes, self.spec.returns_to_scale),
+                remarks=labels.ON_WELFARE,
+                more=lambda: tidy_year(each.by_year, each.draws_by_year, each.model.last_year),
+                verdicts=partial(self._verdict_words, name),
+            )
 
-    def _plots(self) -> Plots:
-        def of_industry(rows: pd.DataFrame, industry: object) -> pd.DataFrame:
-            return rows[rows["industry"] == chosen("industry", industry, self.industries)]
+        return [column(name, each) for name, each in self.industries.items()]
+
+    @property
+    def _own_rules(self) -> Disclosure:
+        return self._rules
+
+    def _view(self, industry: str, rules: Disclosure | None) -> View:
+        each = self.industries[industry]
+        return View(rules, each.panel, JOINT, lambda: Estimated(firm_rows(each.model, each.panel)))
+
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        def one(industry: object) -> str:
+            return chosen("industry", industry, self.industries)
+
+        def shown(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+            return self._view(name, rules).rows(rows[rows["industry"] == name])
 
         def trend(term: str = "mean_markup", industry: object = None) -> Chart | None:
             rows = rows_of_term(self.tidy(of="by_year"), term)
-            groups = (rows if industry is None else of_industry(rows, industry)).groupby("industry", sort=False)
-            lines = {labels.industry(str(name)): own.to_dict("records") for name, own in groups}
+            names = rows["industry"].unique() if industry is None else [one(industry)]
+            lines = {labels.industry(name): shown(rows, name).to_dict("records") for name in names}
             drawn = charts.over_years if len(lines) <= len(COLORS) else charts.middle_industry
             return charts.assuming(drawn(labels.axis(term), lines), self._assumption)
 
         def percentiles(industry: object = None) -> Chart | None:
-            rows = of_industry(self.tidy(of="by_year"), industry).to_dict("records")
+            rows = shown(self.tidy(of="by_year"), one(industry)).to_dict("records")
             return charts.assuming(charts.markup_percentiles("Percentiles of markups", rows), self._assumption)
 
         def of_firms(column: str, industry: object = None, year: object = None) -> Chart | None:
-            firms = of_industry(self.firms[self.firms["in_sample"]], industry)
-            return charts.assuming(firms_of_year(firms, column, year), self._assumption)
+            firms = self.firms[self.firms["in_sample"] & (self.firms["industry"] == one(industry))]
+            chart = firms_of_year(firms, column, year, self._view(one(industry), rules))
+            return charts.assuming(chart, self._assumption)
 
         def elasticities(industry: object = None) -> Chart | None:
-            return charts.elasticities(of_industry(self.tidy(), industry), self.spec.returns_to_scale)
+            return charts.elasticities(shown(self.tidy(), one(industry)), self.spec.returns_to_scale)
+
+        def industries(term: str = "mean_markup") -> Chart | None:
+            rows = self.tidy()
+            if term not in set(rows["term"]):
+                rows = self.tidy(of="by_year").drop_duplicates(["industry", "term"], keep="last")
+            rows = rows_of_term(rows, term)
+            return charts.by_industry(pd.concat(shown(rows, name) for name in self.industries), term, self._assumption)
 
         return {
             "trend": trend,
@@ -259,9 +296,7 @@ class JointFit(Assessed):
             "markups": partial(of_firms, "markup_smoothed"),
             "tfp": partial(of_firms, "tfp"),
             "elasticities": elasticities,
-            "industries": lambda term="mean_markup": charts.by_industry(
-                rows_of_term(self.tidy(), term), term, self._assumption
-            ),
+            "industries": industries,
         }
 
 
@@ -331,7 +366,8 @@ def estimate_joint(
     for name, rows in by_industry.items():
         rows["price_index"] = index_by_row(rows, price_index)
         try:
-            industries[name] = JointIndustry.estimated(name, rows, spec, linking)
+            with one_thread():
+                industries[name] = JointIndustry(name, rows, JointModel.estimated(rows, spec, linking))
         except EstimationError as error:
             failed[name] = error
     skipped = _reasons(failed, industries)

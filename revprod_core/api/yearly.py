@@ -1,34 +1,39 @@
 """The paper's estimator for one industry and year, and its result."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from revprod_core.api.assessed import SEE_VERDICTS, Assessed
-from revprod_core.api.assessment import assess_yearly
+from revprod_core.api.assessed import Assessed
 from revprod_core.api.counterfactuals import Counterfactual
+from revprod_core.checks import Finding, as_frame, warnings_of
 from revprod_core.demand.by_firm import demand_by_firm
 from revprod_core.demand.system import DemandSystem
+from revprod_core.disclosure.groups import CELL, Estimated
+from revprod_core.disclosure.rules import DEFAULT_RULES, Disclosure
 from revprod_core.display import charts, labels
+from revprod_core.display.chart import Chart
 from revprod_core.display.result import Column, Plots, table_facts
 from revprod_core.display.sheet import Sheet
 from revprod_core.display.summaries import by_term
-from revprod_core.errors import EstimationError, RevprodWarning
-from revprod_core.estimation.supply import estimate_supply
-from revprod_core.inference.diagnostics import Check, as_frame, model_checks
-from revprod_core.inference.draws import FittedDraw
-from revprod_core.model import Model, complete_model
+from revprod_core.display.view import View
+from revprod_core.errors import EstimationError, RevprodError, RevprodWarning
+from revprod_core.estimator import FittedDraw
+from revprod_core.inference.diagnostics import model_checks
+from revprod_core.joint.model import JointModel
+from revprod_core.joint.settings import require_supported
+from revprod_core.model import Model, YearlyEstimator
 from revprod_core.panel.sample import Sample, Selection, select_cell, window
 from revprod_core.panel.schema import LEVELS, checked_panel, industry_of, one_industry, with_roles
 from revprod_core.parallel import one_thread
 from revprod_core.prediction import predict_rows, require_like_shares, rows_of_cell
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.terms import meaning
-from revprod_core.verdicts.assessment import Assessment
+from revprod_core.verdicts.alternatives import joint_alternatives, yearly_alternatives
+from revprod_core.verdicts.assessment import Assessment, Assessor, Cell
 from revprod_core.welfare.counterfactual import by_firm, chosen_scenario, run_scenario
 from revprod_core.welfare.scenario import Scenario
 
@@ -57,6 +62,7 @@ class Fit(Assessed):
     model: Model
     columns: Mapping[str, str] = field(default_factory=dict)
     panel: pd.DataFrame | None = None
+    _rules: Disclosure = DEFAULT_RULES
 
     @cached_property
     def industry(self) -> str:
@@ -151,11 +157,17 @@ class Fit(Assessed):
         model, spec = self.model, self.spec
         with one_thread():
             change = run_scenario(self.sample, model.firms, model.supply.production, self._demand(), spec, scenario)
-            draws = pd.DataFrame([each.scenario(self.sample, spec, scenario) for each in fitted])
-        result = Counterfactual._of(change, self.industry, self.year, spec.returns_to_scale, draws)
+            draws = pd.DataFrame([self._estimator.scenario_of_draw(self.sample, each, scenario) for each in fitted])
+        result = Counterfactual._of(
+            change, self.industry, self.year, spec.returns_to_scale, draws, self._view, self._rules
+        )
         for message in result.warnings:
             warnings.warn(message, RevprodWarning, stacklevel=3)
         return result
+
+    @property
+    def _estimator(self) -> YearlyEstimator:
+        return YearlyEstimator(self.spec, self.year)
 
     def _demand(self) -> DemandSystem:
         if self.model.demand is None:
@@ -173,18 +185,17 @@ class Fit(Assessed):
         return as_frame(self._checks)
 
     @cached_property
-    def _checks(self) -> list[Check]:
+    def _checks(self) -> list[Finding]:
         return model_checks(self.model, self.sample)
 
-    def tidy(self) -> pd.DataFrame:
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row per parameter: term and estimate. The bootstrap's `tidy` adds errors and intervals."""
-        return self.params.reset_index()
+        return self._tidy(level)[["term", "estimate"]]
 
     @property
     def warnings(self) -> list[str]:
         """Any doubts about the columns, the failed checks, and why demand or welfare is missing if it is."""
-        failed = [check.message for check in self._checks if not check.passed]
-        return [*self.selection.doubts, *failed, *filter(None, [self.model.reason])]
+        return [*self.selection.doubts, *warnings_of(self._checks), *filter(None, [self.model.reason])]
 
     def _assess(self) -> Assessment:
         if self.panel is None:
@@ -192,35 +203,65 @@ class Fit(Assessed):
         panel = checked_panel(self.panel)
         # `estimate` takes no price index, so a column of that name means nothing here unless the settings name it.
         panel = panel if "price_index" in self.spec.columns else panel.drop(columns="price_index", errors="ignore")
-        return assess_yearly(panel, self.year, self.sample, self.model, self.spec)
+        with one_thread():
+            try:
+                require_supported(self.spec)
+                joint = JointModel.estimated(panel, self.spec)
+            except RevprodError:
+                assessor = Assessor(panel, self.spec)
+            else:
+                assessor = Assessor(panel, self.spec, joint, joint_alternatives(panel, joint))
+            estimate = self.year, self.sample, self.model
+            return assessor.of_yearly(Cell(*estimate, yearly_alternatives(*estimate)))
 
     @property
     def _assumption(self) -> str:
         return labels.returns_to_scale(self.spec.returns_to_scale)
 
-    def _sheet(self) -> Sheet:
+    def _bare_sheet(self) -> Sheet:
         return self._sheet_of(self.tidy(), self.warnings)
 
     def _sheet_of(self, tidy: pd.DataFrame, messages: Sequence[str], remark: str = "") -> Sheet:
         title = f"The yearly estimate for year {self.year}{labels.within(self.industry)}{remark}"
-        return by_term(title, tidy, meaning, [f"{self._assumption} {labels.OF_WELFARE}", SEE_VERDICTS], messages)
+        return by_term(title, tidy, {}, [f"{self._assumption} {labels.OF_WELFARE}"], messages)
 
     def _columns(self) -> list[Column]:
         return [self._column_of(self.tidy())]
 
     def _column_of(self, tidy: pd.DataFrame) -> Column:
         facts = table_facts(window(self.year, self.spec), [self.year], len(self.sample))
-        notes = [labels.OF_FIRMS, labels.OF_WELFARE]
-        return Column("Yearly", tidy, self.industry, facts, notes, self.spec.returns_to_scale)
+        return Column(
+            *("Yearly", tidy, self.industry, facts, [labels.OF_FIRMS], self.spec.returns_to_scale),
+            remarks=labels.ON_WELFARE,
+            verdicts=self._verdict_words,
+        )
 
-    def _plots(self) -> Plots:
-        fewest = charts.FEWEST_FIRMS
+    @property
+    def _own_rules(self) -> Disclosure:
+        return self._rules
+
+    def _view(self, rules: Disclosure | None) -> View:
+        def estimated() -> Estimated:
+            return Estimated(
+                self.firms.reset_index().assign(year=self.year, in_sample=True), self.spec.baseline == "observed"
+            )
+
+        panel = self.selection.kept if self.panel is None else checked_panel(self.panel)
+        return View(rules, panel, CELL, estimated, self.year)
+
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        return self._plots_of(self.tidy(), self._view(rules))
+
+    def _plots_of(self, tidy: pd.DataFrame, view: View) -> Plots:
+        def of_firms(chart: Callable[[pd.DataFrame, int], Chart | None]) -> Callable[[], Chart | None]:
+            return lambda: chart(view.owned(self._plotted_firms, self.year), view.fewest)
+
         return {
-            "markups": lambda: charts.markups(self._plotted_firms, fewest),
-            "tfp": lambda: charts.tfp(self._plotted_firms, fewest),
-            "elasticities": lambda: charts.elasticities(self.tidy(), self.spec.returns_to_scale),
-            "revenue_fit": lambda: charts.revenue_fit(self._plotted_firms, fewest),
-            "shock_ranks": lambda: charts.shock_ranks(self._plotted_firms, fewest),
+            "markups": of_firms(charts.markups),
+            "tfp": of_firms(charts.tfp),
+            "elasticities": lambda: charts.elasticities(view.rows(tidy), self.spec.returns_to_scale),
+            "revenue_fit": of_firms(charts.revenue_fit),
+            "shock_ranks": of_firms(charts.shock_ranks),
         }
 
     @property
@@ -276,7 +317,7 @@ def estimate(
     selection = select_cell(panel, year, spec)
     sample = selection.sample(spec)
     with one_thread():
-        model = complete_model(sample, estimate_supply(sample, spec), spec)
+        model = YearlyEstimator(spec, selection.year).estimate(sample)
     fit = Fit(spec, selection, sample, model, dict(columns or {}), panel)
     for message in fit.warnings[len(selection.doubts) :]:
         warnings.warn(message, RevprodWarning, stacklevel=2)

@@ -2,31 +2,44 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import pandas as pd
 
+from revprod_core.checks import as_frame
+from revprod_core.disclosure.groups import POOLED, YEARLY, Estimated
+from revprod_core.disclosure.rules import Disclosure
 from revprod_core.display import charts, labels
 from revprod_core.display.chart import Chart
 from revprod_core.display.result import Column, Plots, Result, firms_of_year, rows_of_term, table_facts
 from revprod_core.display.sheet import Sheet
 from revprod_core.display.summaries import abreast
+from revprod_core.display.view import View
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
-from revprod_core.estimation.supply import estimate_supply
-from revprod_core.inference.diagnostics import as_frame, model_checks
+from revprod_core.estimator import Draw, bootstrap, no_draws
+from revprod_core.inference.diagnostics import model_checks
+from revprod_core.model import YearlyEstimator
 from revprod_core.panel.doubts import warn_of_doubts
-from revprod_core.panel.sample import require_cell_years, select_rows, window
+from revprod_core.panel.sample import require_cell_years, window
 from revprod_core.panel.schema import checked_panel, industry_of, one_industry, with_roles
 from revprod_core.parallel import one_thread
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS
 from revprod_core.years.industry import Industry
 from revprod_core.years.linking import DEFAULT_LINKING, Linking, require_linking
-from revprod_core.years.model import YearsModel, link_years
-from revprod_core.years.notes import year_notes
+from revprod_core.years.model import YearsEstimator, YearsModel, link_years
+from revprod_core.years.notes import draw_warnings, year_notes
 from revprod_core.years.price_index import PriceIndex, index_by_row
-from revprod_core.years.summary import decomposition, trends
+from revprod_core.years.summary import (
+    decomposition,
+    tidy_all,
+    tidy_decomposition,
+    tidy_trends,
+    tidy_year,
+    tidy_years,
+    trends,
+)
 
 _HEADLINE = ["n", "theta_m", "theta_k", "theta_l", "markup_by_sales", "markup_by_cost", "tfp_by_sales", "overall"]
 
@@ -56,6 +69,9 @@ class YearsFit(Result):
     model: YearsModel
     skipped: Mapping[int, str]
     _doubts: Sequence[str] = ()
+    _panel: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    _KEYS = ("year",)
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
@@ -105,16 +121,27 @@ class YearsFit(Result):
     @property
     def warnings(self) -> list[str]:
         """What was left out or is missing, and which checks failed in which years."""
-        found = [f"{year} was left out. {reason}" for year, reason in self.skipped.items()] + year_notes(self.model)
+        found = list(map(str, year_notes(self.model, self.skipped.items())))
         failed = self.diagnostics[~self.diagnostics["passed"]].groupby("name", sort=False)["year"]
         if checks := [f"{name} in {', '.join(map(str, years))}" for name, years in failed]:
             found.append(f"Some checks failed: {'; '.join(checks)}. `diagnostics` says what they mean.")
         return [*self._doubts, *found]
 
-    def tidy(self) -> pd.DataFrame:
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row per year and term of `params` or `aggregates`, with its estimate. `bootstrap` adds errors."""
-        by_year = self.by_year.drop(columns=list(CHANGE_TERMS)).rename_axis(index="year", columns="term")
-        return by_year.stack().rename("estimate").reset_index()
+        return self._tidy(level)[["year", "term", "estimate"]]
+
+    @property
+    def _record(self) -> pd.DataFrame:
+        return no_draws("year")
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
+        return tidy_years(self.by_year, self._record, level)
+
+    def _with_draws(self, draws: int, seed: int, jobs: int | None) -> "YearsBootstrap":
+        industry, wanted = self.model.industry, Draw.series(draws, seed, self.industry)
+        estimator = YearsEstimator(self.spec, self.linking, self.pooled, list(industry.years))
+        return YearsBootstrap(self, bootstrap(estimator, industry, wanted, jobs).record)
 
     @property
     def _assumption(self) -> str:
@@ -132,10 +159,10 @@ class YearsFit(Result):
         )
 
     def _columns(self) -> list[Column]:
-        return self._columns_of(self.tidy())
+        return self._columns_of(self.tidy(), self._record)
 
-    def _columns_of(self, tidy: pd.DataFrame) -> list[Column]:
-        notes, columns, years = [labels.OF_FIRMS, labels.OF_WELFARE], [], self.by_year.index.tolist()
+    def _columns_of(self, tidy: pd.DataFrame, draws: pd.DataFrame) -> list[Column]:
+        notes, columns, years = [labels.OF_FIRMS], [], self.by_year.index.tolist()
         # Under any other scale, each year has its own returns to scale, and only their mean is assumed.
         each_year = self.linking.scale == DEFAULT_LINKING.scale
         notes += [] if each_year else [self._assumption]
@@ -143,23 +170,29 @@ class YearsFit(Result):
             used = [each for last in (years if self.pooled else [year]) for each in window(last, self.spec)]
             facts = table_facts(used, [year], self.by_year.loc[year, "n"])
             name, returns = "Pooled" if self.pooled else "Yearly", self.spec.returns_to_scale if each_year else None
-            columns.append(Column(name, tidy[tidy["year"] == year], self.industry, facts, notes, returns, str(year)))
+            own, more = tidy[tidy["year"] == year], partial(tidy_year, self.by_year, draws, year)
+            columns.append(Column(name, own, self.industry, facts, notes, returns, str(year), labels.ON_WELFARE, more))
         return columns
 
-    def _plots(self) -> Plots:
-        return self._plots_of(self.tidy())
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        return self._plots_of(self._record, rules)
 
-    def _plots_of(self, tidy: pd.DataFrame) -> Plots:
+    def _plots_of(self, draws: pd.DataFrame, rules: Disclosure | None) -> Plots:
+        def estimated() -> Estimated:
+            return Estimated(self.firms.reset_index(), self.spec.baseline == "observed")
+
+        view = View(rules, self._panel, POOLED if self.pooled else YEARLY, estimated)
+
         def trend(term: str = "mean_markup") -> Chart | None:
-            rows = rows_of_term(tidy, term).to_dict("records")
+            rows = view.rows(rows_of_term(tidy_all(self.by_year, draws), term)).to_dict("records")
             return charts.assuming(charts.over_years(labels.axis(term), {"": rows}), self._assumption)
 
         def percentiles() -> Chart | None:
-            chart = charts.markup_percentiles("Percentiles of markups", tidy.to_dict("records"))
-            return charts.assuming(chart, self._assumption)
+            rows = view.rows(tidy_years(self.by_year, draws)).to_dict("records")
+            return charts.assuming(charts.markup_percentiles("Percentiles of markups", rows), self._assumption)
 
         def of_firms(column: str, year: object = None) -> Chart | None:
-            return charts.assuming(firms_of_year(self.firms, column, year), self._assumption)
+            return charts.assuming(firms_of_year(self.firms, column, year, view), self._assumption)
 
         return {
             "trend": trend,
@@ -167,6 +200,70 @@ class YearsFit(Result):
             "markups": partial(of_firms, "markup"),
             "tfp": partial(of_firms, "tfp"),
         }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YearsBootstrap(Result):
+    """The estimates of all years with their bootstrap draws, as `bootstrap_years` returns them.
+
+    The kinds of `plot` are those of `YearsFit`, and "trend" and "percentiles" have bands.
+
+    Attributes
+    ----------
+    fit : YearsFit
+        The estimate.
+    record : DataFrame
+        By draw and year: the columns of `fit.by_year`, `converged`, and the `reason` why a value is missing.
+    """
+
+    fit: YearsFit
+    record: pd.DataFrame
+
+    _KEYS = ("year",)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates by year, which are those of `fit`."""
+        return self.fit.params
+
+    @property
+    def firms(self) -> pd.DataFrame:
+        """The firms' estimates, which are those of `fit`."""
+        return self.fit.firms
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One row per draw and year, with the columns of `fit.by_year`. They are missing where the draw failed."""
+        return self.record.reindex(columns=self.fit.by_year.columns).astype(float)
+
+    @property
+    def _record(self) -> pd.DataFrame:
+        return self.record
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
+        return tidy_years(self.fit.by_year, self.draws, level)
+
+    def decomposition(self, level: float = 0.95) -> pd.DataFrame:
+        """The same columns as `tidy`, for each year, aggregate and part of its change."""
+        return tidy_decomposition(self.fit.by_year, self.draws, level)
+
+    def trends(self, level: float = 0.95) -> pd.DataFrame:
+        """The same columns as `tidy`, for each aggregate's change in a year."""
+        return tidy_trends(self.fit.by_year, self.draws, level)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of `fit`, and then how many draws failed or did not converge."""
+        return [*self.fit.warnings, *draw_warnings(self.record)]
+
+    def _sheet(self) -> Sheet:
+        return self.fit._sheet_of(self.tidy(), self.warnings)
+
+    def _columns(self) -> list[Column]:
+        return self.fit._columns_of(self.tidy(), self.draws)
+
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        return self.fit._plots_of(self.draws, rules)
 
 
 def estimate_years(
@@ -224,14 +321,15 @@ def estimate_years(
     with one_thread():
         for year in require_cell_years(panel, spec):
             try:
-                sample = select_rows(panel, year, spec).sample(spec)
-                samples[year], supplies[year] = sample, estimate_supply(sample, spec)
+                cell = YearlyEstimator(spec, year)
+                sample = cell.prepare(panel)
+                samples[year], supplies[year] = sample, cell.fit(sample)
             except EstimationError as error:
                 skipped[year] = str(error)
         if not supplies:
             raise EstimationError(f"No year could be estimated. In {max(skipped)}: {skipped[max(skipped)]}")
         model = link_years(Industry.of(panel, samples, spec), supplies, spec, linking, pooled)
-    fit = YearsFit(industry_of(panel), spec, linking, pooled, model, skipped, doubts)
+    fit = YearsFit(industry_of(panel), spec, linking, pooled, model, skipped, doubts, panel)
     for message in fit.warnings[len(doubts) :]:
         warnings.warn(message, RevprodWarning, stacklevel=2)
     return fit

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from revprod_core.comparators import notes
 from revprod_core.comparators.observations import Observations, group_means
-from revprod_core.comparators.specification import VALUE_ADDED, WITH_PROXY, Specification
+from revprod_core.comparators.specification import VALUE_ADDED, Specification
 from revprod_core.errors import PanelError, SampleTooSmallError, SpecError, suggestion
+from revprod_core.estimator import Draw
+from revprod_core.notes import Message
 from revprod_core.numerics.arrays import Array
 from revprod_core.panel.characteristics import characteristic, is_missing, is_text
-from revprod_core.panel.doubts import REMEDIES, doubts_of_form
+from revprod_core.panel.doubts import doubts_of_form
 from revprod_core.panel.sample import MISSING, NOT_POSITIVE
 from revprod_core.panel.schema import LEVELS, checked_panel
 from revprod_core.spec import DEFAULT_SPEC
@@ -47,14 +50,16 @@ class MethodPanel:
     def sample(self) -> Observations:
         return self.rows if self.in_sample.all() else self.rows.take(self.in_sample)
 
-    def doubts(self) -> list[str]:
+    def resample(self, draw: Draw) -> "MethodPanel":
+        """Only its `sample` is of use, since drawn rows have no place in the panel."""
+        rows = self.sample.resample(draw)
+        return replace(self, rows=rows, in_sample=np.ones(len(rows), bool))
+
+    def doubts(self) -> list[Message]:
         """About amounts that do not look like positive levels. Users of prodest are apt to pass logs."""
-        found = [f"{doubt.finding} {REMEDIES[doubt.kind]}" for doubt in doubts_of_form(self.levels)]
+        found = [doubt.message for doubt in doubts_of_form(self.levels)]
         if 2 * np.sum(self.rows.share > 1) > np.isfinite(self.rows.share).sum():
-            found.append(
-                f"In most rows, {self.model.flexible} costs more than the output is worth, so the markups are likely "
-                "wrong. Check that a share is a fraction, not a percentage, and that cost and output have one unit."
-            )
+            found.append(notes.COSTS_EXCEED_OUTPUT(input=self.model.flexible))
         return found
 
 
@@ -70,7 +75,7 @@ def method_panel(panel: pd.DataFrame, model: Specification) -> MethodPanel:
     lacks_tfp |= {MISSING.format(name): is_missing(values) for name, values in controls.items()}
 
     # The other methods use the proxy only to correct the share.
-    is_needed = model.method in WITH_PROXY
+    is_needed = model.has_proxy
     has_proxy = model.proxy not in levels and (is_needed or (model.flexible and model.proxy in panel))
     proxy = {model.proxy: _numbers(panel, model.proxy)} if has_proxy else {}
     costs = {name: _cost(panel, model, name) for name in model.inputs if model.method == "cost_shares"}

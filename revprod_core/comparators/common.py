@@ -1,6 +1,6 @@
 """What the estimators share: the forms of their results, and least squares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +36,14 @@ class Found(NamedTuple):
     """Every distinct solution of a method, and the residual of its first stage if it has one.
 
     With `roots` they all solve the method's moments. If it has moments and none does, it has not `converged`.
+    `terms` are any further estimates, by the names of their records in `terms.py`.
     """
 
     technologies: list[Technology]
     noise: Array | None = None
     roots: bool = False
     converged: bool = True
+    terms: Mapping[str, float] = {}
 
 
 class Solution(NamedTuple):

@@ -3,25 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from revprod_core.comparators.columns import USER_COST, MethodPanel
+from revprod_core.comparators import notes
+from revprod_core.comparators.columns import USER_COST, MethodPanel, method_panel
 from revprod_core.comparators.common import Found, Technology, output_noise
-from revprod_core.comparators.methods import NO_ROOT, best_first, solve
+from revprod_core.comparators.methods import best_first, solve
 from revprod_core.comparators.observations import Observations
-from revprod_core.comparators.specification import COMMON_NAMES, WITH_PROXY, Specification
+from revprod_core.comparators.specification import COMMON_NAMES, Specification
 from revprod_core.errors import EstimationError
-from revprod_core.inference.draws import Draw
+from revprod_core.estimator import Draw, Estimator, TermRows
+from revprod_core.notes import Message
 from revprod_core.numerics.arrays import Array
 
-MARKUP_CAVEAT = (
-    "Output is in money, so these markups are a revenue elasticity over a revenue share. Bond, Hashemi, Kaplan and "
-    "Zoch (2021) show that this ratio is 1 for any firm that maximizes profit, whatever its markup. So it says nothing "
-    "about markups unless output is a quantity."
-)
 # The ratio should be 1 on revenue, and at least 1 on quantities.
 _LOW_MARKUP = 0.75
 
@@ -31,12 +27,11 @@ class Solved:
     """A method's solutions on the sample, or on a resample of its firms."""
 
     panel: MethodPanel
-    data: Observations
     found: Found
 
-    @classmethod
-    def of(cls, panel: MethodPanel) -> "Solved":
-        return cls(panel, panel.sample, best_first(solve(panel.sample, panel.model), panel.sample))
+    @property
+    def data(self) -> Observations:
+        return self.panel.sample
 
     @property
     def model(self) -> Specification:
@@ -67,7 +62,7 @@ class Solved:
         found["returns_to_scale"] = sum(self.params[name] for name in self.model.inputs)
         for name, values in self._markups(self.data, self.noise).items():
             found[f"mean_{name}"] = float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
-        return found
+        return found | dict(self.found.terms)
 
     @cached_property
     def noise(self) -> Array:
@@ -75,7 +70,7 @@ class Solved:
         if self.found.noise is not None:
             return self.found.noise
         noise, known = np.full(len(self.data), np.nan), np.isfinite(self.data.proxy.sum(axis=1))
-        if self.model.flexible or self.model.method in WITH_PROXY:
+        if self.model.flexible or self.model.has_proxy:
             try:
                 noise[known] = output_noise(self.data.take(known), self.model.degree)
             except EstimationError:
@@ -121,92 +116,78 @@ class Solved:
             "n_after_gap": len(data) - firms - pairs,
         }
 
-    def warnings(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Message]:
         """What was left out, and what puts the estimate in doubt."""
         yield from self._of_rows()
         model, others = self.model, self.found.technologies[1:]
         if not self.found.converged:
-            yield f"{NO_ROOT} Do not rely on it. Try fewer inputs or terms, or another method."
+            yield notes.NO_ROOT()
         if others:
-            what = "moments have {} roots" if self.found.roots else "criterion has {} local minima"
-            rule = "the one whose TFP shocks are least predictable" if self.found.roots else "the lowest"
-            points = "; ".join(_point([self.coefficients(each)[name] for name in model.inputs]) for each in others)
-            yield (
-                f"The {what.format(1 + len(others))}. The estimate is {rule}, and any errors are for it alone. "
-                f"Other starts led to ({', '.join(model.inputs)}) = {points}."
-            )
+            points = [{"point": [self.coefficients(each)[name] for name in model.inputs]} for each in others]
+            case = "roots" if self.found.roots else "minima"
+            yield notes.OTHER_SOLUTIONS(count=1 + len(others), inputs=model.inputs, items=points, case=case)
         if negative := [name for name in model.inputs if self.params[name] < 0]:
-            yield f"The elasticity of {' and '.join(negative)} is negative, so the model does not fit this panel."
+            yield notes.NEGATIVE_ELASTICITY(inputs=negative)
         if (markup := self.common_params.get("mean_markup", 1)) < _LOW_MARKUP:
-            yield (
-                f"The mean markup is {markup:.2f}, so firms would spend far more on {model.flexible} than it adds to "
-                f"output. Its elasticity is probably too low. {'Compare the other solutions.' * bool(others)}"
-            ).strip()
-        if model.method in WITH_PROXY and model.proxy in model.free:
-            yield (
-                f"The proxy {model.proxy} is also an input. Gandhi, Navarro and Rivers (2020) show that its "
-                "elasticity is then hardly identified. Compare the result with gnr, or with this method on value added."
-            )
+            yield notes.LOW_MARKUP(markup=markup, input=model.flexible, case="several" if others else "one")
+        if model.has_proxy and model.proxy in model.free:
+            yield notes.PROXY_IS_INPUT(input=model.proxy)
         roles = {model.role(name) for name in model.inputs}
-        if (
-            model.role(model.output) == "revenue"
-            and model.role(model.proxy) == "materials"
-            and "materials" not in roles
-        ):
-            yield (
-                "The output is revenue, but materials are not an input. That is right only if they are in a fixed "
-                "proportion to output. Otherwise list them in free, or make the output value added."
-            )
+        if (model.role(model.output), model.role(model.proxy)) == ("revenue", "materials") and "materials" not in roles:
+            yield notes.WITHOUT_MATERIALS()
         if model.method == "cost_shares" and "capital" in roles - {model.role(name) for name in model.costs}:
-            yield f"Capital is taken to cost {USER_COST:.0%} of its value a year. Set your own rate or column in costs."
-        if model.flexible and model.role(model.output) != "quantity":
-            yield MARKUP_CAVEAT
+            yield notes.ASSUMED_USER_COST(rate=USER_COST)
+        if self.has_revenue_markups:
+            yield notes.MARKUP_CAVEAT()
 
-    def _of_rows(self) -> Iterator[str]:
-        counts = self.counts
-        if counts["n"] < counts["rows"]:
-            lost = self.panel.reason.value_counts()
-            causes = ", ".join(f"{count:,} have {cause}" for cause, count in lost[lost > 0].items())
-            with_tfp = len(self.panel.rows) - counts["n"]
-            yield (
-                f"{counts['rows'] - counts['n']:,} of the {counts['rows']:,} rows are not in the sample: {causes}."
-                + (f" {with_tfp:,} of them have output and inputs, and still get a TFP." if with_tfp else "")
-            )
-        if counts["n_after_gap"] and self.model.method in (*WITH_PROXY, "gnr"):
-            yield (
-                f"{counts['n_after_gap']:,} rows of the sample come after a gap in their firm's years. They have no "
-                "lag, so they are left out of the equations that need one. They still get a TFP."
-            )
+    @property
+    def has_revenue_markups(self) -> bool:
+        return bool(self.model.flexible) and self.model.role(self.model.output) != "quantity"
+
+    def _of_rows(self) -> Iterator[Message]:
+        rows, kept = self.counts["rows"], self.counts["n"]
+        if kept < rows:
+            lost, with_tfp = self.panel.reason.value_counts(), len(self.panel.rows) - kept
+            causes = [{"count": count, "reason": reason} for reason, count in lost[lost > 0].items()]
+            case = "some" if with_tfp else "none"
+            yield notes.ROWS_LEFT_OUT(count=rows - kept, rows=rows, items=causes, with_tfp=with_tfp, case=case)
+        if self.counts["n_after_gap"] and self.model.needs_lags:
+            yield notes.AFTER_GAPS(count=self.counts["n_after_gap"])
         if self.model.flexible and (unknown := np.isnan(self.data.share + self.noise).sum()):
-            yield (
-                f"{unknown:,} rows of the sample lack one or both markups, because they have no positive share of "
-                f"{self.model.flexible}, or no first stage to correct it."
-            )
+            yield notes.WITHOUT_MARKUPS(count=unknown, input=self.model.flexible)
 
 
-def solve_draw(panel: MethodPanel, point: Array, draw: Draw) -> dict[str, Any]:
-    """The draw's `common_params` and whether its search `converged`, or the `reason` why it has none.
+@dataclass(frozen=True, eq=False)
+class ConventionalEstimator(Estimator[MethodPanel, Found, Solved]):
+    """A draw is searched from `near`, the estimate's `point`, so that the errors are those of that solution."""
 
-    It is searched from the estimate's `point`, so that the errors are those of that solution.
-    """
-    data = panel.sample.resample(draw)
-    try:
-        solved = Solved(panel, data, solve(data, panel.model, point))
-    except EstimationError as error:
-        return {"converged": False, "reason": str(error)}
-    return {**solved.common_params, "converged": solved.found.converged, "reason": None}
+    specification: Specification
+    near: Array | None = None
+
+    draws_per_task = 10
+
+    def prepare(self, panel: pd.DataFrame) -> MethodPanel:
+        return method_panel(panel, self.specification)
+
+    def resample(self, data: MethodPanel, draw: Draw) -> MethodPanel:
+        return data.resample(draw)
+
+    def fit(self, data: MethodPanel) -> Found:
+        found = solve(data.sample, data.model, self.near)
+        return best_first(found, data.sample) if self.near is None else found
+
+    def model(self, data: MethodPanel, fitted: Found) -> Solved:
+        return Solved(data, fitted)
+
+    def terms(self, model: Solved) -> TermRows:
+        return [{**model.common_params, "converged": model.found.converged, "reason": None}]
 
 
-def draw_warnings(draws: pd.DataFrame) -> Iterator[str]:
-    """Of the rows of `solve_draw`."""
+def draw_notes(draws: pd.DataFrame) -> Iterator[Message]:
     if draws.empty:
         return
     failed = draws["reason"].dropna()
     if len(failed):
-        yield f"{len(failed)} of the {len(draws)} draws failed, and are not in the errors. {failed.mode().iloc[0]}"
+        yield notes.FAILED_DRAWS(count=len(failed), draws=len(draws), reason=failed.mode().iloc[0])
     if rootless := int((~draws["converged"]).sum()) - len(failed):
-        yield f"In {rootless} of the {len(draws)} draws the moments have no root. The errors use the nearest point."
-
-
-def _point(values: list[float]) -> str:
-    return f"({', '.join(f'{value:.3f}' for value in values)})"
+        yield notes.ROOTLESS_DRAWS(count=rootless, draws=len(draws))

@@ -1,6 +1,4 @@
-"""Each method by its name, and the choice among its solutions."""
-
-from collections.abc import Callable
+"""Each method's record, and the choice among its solutions."""
 
 import numpy as np
 
@@ -12,23 +10,54 @@ from revprod_core.comparators.markov import Innovations
 from revprod_core.comparators.observations import Observations
 from revprod_core.comparators.polynomials import complete
 from revprod_core.comparators.proxy import two_stages, wooldridge
-from revprod_core.comparators.specification import WITH_PROXY, Specification
+from revprod_core.comparators.specification import METHODS, Method, Specification
 from revprod_core.errors import EstimationError
 from revprod_core.numerics.arrays import Array
 
-NO_ROOT = "No start led to a root of the moments; this is the nearest point."
 SINGULAR = "The method's equations are singular on these firms. Check that output and each input vary."
 
-_ESTIMATORS: dict[str, Callable[[Observations, Specification, Array | None], Found]] = {
-    "ols": ols,
-    "fixed_effects": fixed_effects,
-    "op": two_stages,
-    "lp": two_stages,
-    "acf": acf,
-    "wooldridge": wooldridge,
-    "gnr": gnr,
-    "cost_shares": cost_shares,
-}
+
+def _pairs(model: Specification) -> int:
+    return 2
+
+
+def declare_methods(*methods: Method) -> None:
+    METHODS.update({method.name: method for method in methods})
+
+
+# From the simplest to the newest, which is the order of the tables.
+declare_methods(
+    Method(name="ols", label="Least squares", solve=ols),
+    Method(name="fixed_effects", label="Firm fixed effects", solve=fixed_effects, years=_pairs, gaps=True),
+    Method(
+        name="op", label="Olley-Pakes", solve=two_stages, has_proxy=True, settings=("controls", "exit"), years=_pairs
+    ),
+    Method(
+        name="lp",
+        label="Levinsohn-Petrin",
+        solve=two_stages,
+        has_proxy=True,
+        settings=("controls", "exit"),
+        years=_pairs,
+    ),
+    Method(
+        name="acf",
+        label="Ackerberg-Caves-Frazer",
+        solve=acf,
+        has_proxy=True,
+        settings=("controls", "translog", "returns_to_scale"),
+        years=_pairs,
+    ),
+    Method(
+        name="wooldridge",
+        label="Wooldridge",
+        solve=wooldridge,
+        has_proxy=True,
+        years=lambda model: 3 if model.proxy in model.free else 2,
+    ),
+    Method(name="gnr", label="Gandhi-Navarro-Rivers", solve=gnr, years=_pairs),
+    Method(name="cost_shares", label="Cost shares", solve=cost_shares, settings=("returns_to_scale", "costs")),
+)
 
 
 def solve(data: Observations, model: Specification, near: Array | None = None) -> Found:
@@ -36,7 +65,7 @@ def solve(data: Observations, model: Specification, near: Array | None = None) -
     if model.method != "cost_shares":
         _require_variation(data, model)
     try:
-        return _ESTIMATORS[model.method](data, model, near)
+        return METHODS[model.method].solve(data, model, near)
     except np.linalg.LinAlgError:
         raise EstimationError(SINGULAR) from None
 
@@ -63,7 +92,7 @@ def best_first(found: Found, data: Observations) -> Found:
 
 
 def _require_variation(data: Observations, model: Specification) -> None:
-    proxy = data.proxy[:, : int(model.method in WITH_PROXY)]
+    proxy = data.proxy[:, : int(model.has_proxy)]
     names = [*model.inputs, *[model.proxy] * proxy.shape[1], *control_names(data, model.controls)]
     data.require_rows(len(names) + 1)
     if lost := collinear(data.demeaned(np.hstack([data.inputs, proxy, data.controls])), names):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from revprod_core.errors import SampleTooSmallError
-from revprod_core.inference.draws import Draw
+from revprod_core.estimator import Draw
 from revprod_core.numerics.arrays import Array, Rows
 from revprod_core.panel.sample import Sample
 

@@ -1,6 +1,6 @@
 """What a conventional estimator is asked to fit: the method, and the part that each column plays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from numbers import Integral, Real
@@ -8,25 +8,31 @@ from typing import Any
 
 from revprod_core.errors import SpecError, suggestion
 
-METHODS = {
-    "ols": "Least squares",
-    "fixed_effects": "Firm fixed effects",
-    "op": "Olley-Pakes",
-    "lp": "Levinsohn-Petrin",
-    "acf": "Ackerberg-Caves-Frazer",
-    "wooldridge": "Wooldridge",
-    "gnr": "Gandhi-Navarro-Rivers",
-    "cost_shares": "Cost shares",
-}
-WITH_PROXY = ("op", "lp", "acf", "wooldridge")
-# The settings that only some methods have, and those methods.
-OWN_SETTINGS = {
-    "exit": ("op", "lp"),
-    "translog": ("acf",),
-    "returns_to_scale": ("acf", "cost_shares"),
-    "costs": ("cost_shares",),
-    "controls": tuple(name for name in METHODS if name != "cost_shares"),
-}
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A conventional estimator. `solve` takes the observations, the specification and any `point` to start from."""
+
+    name: str
+    label: str
+    solve: Callable[..., Any]
+    # Whether a proxy reveals TFP in it, and which of the settings that only some methods have it takes.
+    has_proxy: bool = False
+    settings: tuple[str, ...] = ("controls",)
+    # Its estimates rest on the firms that have so many years; in a row, unless it allows `gaps`.
+    years: Callable[["Specification"], int] = lambda model: 1
+    gaps: bool = False
+
+
+# `methods.py` fills it.
+METHODS: dict[str, Method] = {}
+OWN_SETTINGS = ("exit", "translog", "returns_to_scale", "costs", "controls")
+
+
+def methods_with(setting: str) -> list[str]:
+    return [name for name, method in METHODS.items() if setting in method.settings or setting not in OWN_SETTINGS]
+
+
 VALUE_ADDED = "value_added"
 _GROSS_OUTPUTS = ("revenue", "quantity")
 _HIGHEST_DEGREE = 5
@@ -105,8 +111,8 @@ class Specification:
 
     def __post_init__(self) -> None:
         self._require_kinds()
-        for name, methods in OWN_SETTINGS.items():
-            if getattr(self, name) and self.method not in methods:
+        for name in OWN_SETTINGS:
+            if getattr(self, name) and self.method not in (methods := methods_with(name)):
                 raise SpecError(f"{name} does not apply to {self.method}, only to {', '.join(methods)}. Remove it.")
         if self.translog and self.returns_to_scale:
             raise SpecError("A translog's returns to scale differ between firms. Remove translog or returns_to_scale.")
@@ -116,6 +122,14 @@ class Specification:
                 f"technology lacks, so the estimate would be least squares. Make degree at least {2 + self.translog}."
             )
         self._require_columns()
+
+    @property
+    def has_proxy(self) -> bool:
+        return METHODS[self.method].has_proxy
+
+    @property
+    def needs_lags(self) -> bool:
+        return METHODS[self.method].years(self) > 1 and not METHODS[self.method].gaps
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -167,7 +181,7 @@ class Specification:
             )
         if not self.inputs:
             raise SpecError("There is no input. Name them in free and state.")
-        if self.method in (*WITH_PROXY, "gnr"):
+        if self.has_proxy or self.method == "gnr":
             if not self.state:
                 raise SpecError(f"{self.method} needs an input that is set a year ahead. Name capital in state.")
             if self.proxy in (self.output, *self.state, *self.controls):

@@ -1,7 +1,7 @@
 """revprod's estimators beside the conventional ones, on the firms and years of one cell."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,24 +10,22 @@ import pandas as pd
 
 from revprod_core.comparators.ces import ces
 from revprod_core.comparators.common import Solution, Technology
-from revprod_core.comparators.methods import NO_ROOT, SINGULAR, solve
+from revprod_core.comparators.methods import SINGULAR, solve
+from revprod_core.comparators.notes import NO_ROOT
 from revprod_core.comparators.observations import Observations
 from revprod_core.comparators.specification import Specification
 from revprod_core.errors import EstimationError, InputError, SampleTooSmallError
 from revprod_core.estimation.production import ProductionFunction
 from revprod_core.estimation.supply import estimate_supply
-from revprod_core.inference.draws import Draw, require_draws
+from revprod_core.estimator import Draw, Estimator, TermRows, bootstrap, require_draws
 from revprod_core.joint.histories import Histories
-from revprod_core.joint.model import JointModel
-from revprod_core.joint.sample import JointSample
+from revprod_core.joint.model import JointEstimator
 from revprod_core.joint.settings import require_supported
-from revprod_core.joint.steps import estimate_steps
 from revprod_core.numerics.arrays import Array
 from revprod_core.panel.sample import Sample, select_cell
 from revprod_core.panel.schema import checked_panel, industry_of, with_roles
-from revprod_core.parallel import one_thread, run_tasks
+from revprod_core.parallel import one_thread
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.years.linking import DEFAULT_LINKING
 
 # Settings that change the model, and that the conventional methods do not follow.
 _OF_THE_MODEL = (
@@ -69,19 +67,46 @@ class Cell:
     histories: Histories | str = ""
     year: int = 0
 
-    def resample(self, draw: Draw) -> "Cell":
-        """The firms that `bootstrap` draws, and those that `estimate_joint` draws."""
-        firms, histories = draw.positions(len(self.sample)), self.histories
-        return replace(
-            self,
-            sample=self.sample.take(firms),
-            quantity=None if self.quantity is None else self.quantity[firms],
-            histories=histories if isinstance(histories, str) else histories.resample(replace(draw, year=None)),
-        )
-
 
 # The second argument is the `point` of the estimate, if the cell is a resample.
 Method = Callable[[Cell, Array | None], Solutions]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Estimator[Cell, dict[str, Solutions], dict[str, Solutions]]):
+    """Several methods on one cell. In a draw, each is searched from the `points` of its estimate."""
+
+    spec: Spec
+    year: int | None
+    methods: Mapping[str, Method]
+    points: Mapping[str, Array | None] = field(default_factory=dict)
+
+    keys = ("method",)
+
+    def prepare(self, panel: pd.DataFrame) -> Cell:
+        selection = select_cell(panel, self.year, self.spec)
+        sample = selection.sample(self.spec)
+        quantity = _log_quantity(selection.kept, sample)
+        return Cell(sample, self.spec, quantity, _histories(panel, self.spec), selection.year)
+
+    def resample(self, data: Cell, draw: Draw) -> Cell:
+        """The firms that `bootstrap` draws, and those that `estimate_joint` draws."""
+        firms, histories = draw.positions(len(data.sample)), data.histories
+        return replace(
+            data,
+            sample=data.sample.take(firms),
+            quantity=None if data.quantity is None else data.quantity[firms],
+            histories=histories if isinstance(histories, str) else histories.resample(replace(draw, year=None)),
+        )
+
+    def fit(self, data: Cell) -> dict[str, Solutions]:
+        return {name: _tried(method, data, self.points.get(name)) for name, method in self.methods.items()}
+
+    def model(self, data: Cell, fitted: dict[str, Solutions]) -> dict[str, Solutions]:
+        return fitted
+
+    def terms(self, model: dict[str, Solutions]) -> TermRows:
+        return [{"method": name, **_first(each.found)._asdict()} for name, each in model.items()]
 
 
 def compare(
@@ -136,21 +161,21 @@ def compare(
     if draws:
         require_draws(draws)
     panel = with_roles(panel, columns)
-    selection = select_cell(panel, year, spec)
-    sample = selection.sample(spec)
-    cell = Cell(sample, spec, _log_quantity(selection.kept, sample), _histories(panel, spec), selection.year)
-    methods = _methods(cell, _paper)
+    methods = _methods("quantity" in panel, _paper)
     methods["lp"], methods["joint"] = partial(_conventional, Specification.of("lp", year_effects=True)), _joint
+    comparison = Comparison(spec, year, methods)
+    cell = comparison.prepare(panel)
     with one_thread():
-        found = {name: _tried(method, cell) for name, method in methods.items()}
+        found = comparison.fit(cell)
     table = _table(found, spec).set_index("method")
     if not draws:
         return table
-    estimated = {name: (methods[name], each.point) for name, each in found.items() if each.found}
-    chosen = (Draw(seed, industry_of(panel), selection.year, number) for number in range(draws))
-    record = pd.concat(run_tasks((partial(_of_draw, estimated, cell, draw) for draw in chosen), jobs)).groupby(level=0)
-    counts = record["theta_m"].count().reindex(table.index, fill_value=0)
-    return table.join(record.std().add_suffix("_se")).assign(draws=counts)
+    points = {name: each.point for name, each in found.items() if each.found}
+    comparison = replace(comparison, methods={name: methods[name] for name in points}, points=points)
+    record = bootstrap(comparison, cell, Draw.series(draws, seed, industry_of(panel), cell.year), jobs).record
+    by_method = record[list(Solution._fields)].groupby("method")
+    counts = by_method["theta_m"].count().reindex(table.index, fill_value=0)
+    return table.join(by_method.std().add_suffix("_se")).assign(draws=counts)
 
 
 def compare_cell(rows: pd.DataFrame, spec: Spec, production: ProductionFunction | None) -> pd.DataFrame:
@@ -160,13 +185,13 @@ def compare_cell(rows: pd.DataFrame, spec: Spec, production: ProductionFunction 
     """
     sample = Sample.from_rows(rows)
     cell = Cell(sample, spec, _log_quantity(rows, sample))
-    methods = _methods(cell, lambda cell, near: _of_production(cell.sample, production))
-    return _table({name: _tried(method, cell) for name, method in methods.items()}, spec)
+    methods = _methods("quantity" in rows, lambda cell, near: _of_production(cell.sample, production))
+    return _table(Comparison(spec, None, methods).fit(cell), spec)
 
 
-def _methods(cell: Cell, paper: Method) -> dict[str, Method]:
+def _methods(has_quantity: bool, paper: Method) -> dict[str, Method]:
     on_revenue = _ON_EITHER_OUTPUT | {"gnr": _as_in_paper("gnr")}
-    on_quantity = {} if cell.quantity is None else _ON_EITHER_OUTPUT
+    on_quantity = _ON_EITHER_OUTPUT if has_quantity else {}
     return {
         "revprod": paper,
         "revprod_ces": _ces,
@@ -201,12 +226,6 @@ def _first(found: Sequence[Solution]) -> Solution:
     return found[0] if found else Solution(*[np.nan] * len(Solution._fields))
 
 
-def _of_draw(methods: dict[str, tuple[Method, Array | None]], cell: Cell, draw: Draw) -> pd.DataFrame:
-    resample = cell.resample(draw)
-    rows = [_first(_tried(method, resample, near).found) for method, near in methods.values()]
-    return pd.DataFrame(rows, index=list(methods), columns=list(Solution._fields))
-
-
 def _paper(cell: Cell, near: Array | None) -> Solutions:
     return _of_production(cell.sample, estimate_supply(cell.sample, cell.spec).production)
 
@@ -234,8 +253,7 @@ def _histories(panel: pd.DataFrame, spec: Spec) -> Histories | str:
 def _joint(cell: Cell, near: Array | None) -> Solutions:
     if isinstance(cell.histories, str):
         raise EstimationError(cell.histories)
-    sample = JointSample.of(cell.histories, cell.spec)
-    model = JointModel(sample, estimate_steps(sample, cell.spec), cell.spec, DEFAULT_LINKING)
+    model = JointEstimator(cell.spec).estimate(cell.histories)
     function, year = model.steps.production.function, cell.year
     markup = float(model.firms[year].markup[model.in_sample(year)].mean()) if year in model.firms else np.nan
     note = "It uses all the panel's firms and years." + " Its search did not converge." * (not model.steps.converged)
@@ -250,7 +268,7 @@ def _conventional(model: Specification, cell: Cell, near: Array | None) -> Solut
         by_firm = technology.function.gradient(latest.inputs)[:, [model.inputs.index(name) for name in _INPUTS]]
         return Solution.of(by_firm.mean(axis=0), by_firm[:, 0] / latest.share)
 
-    note = "" if found.converged else NO_ROOT
+    note = "" if found.converged else NO_ROOT().text
     return Solutions([solution(each) for each in found.technologies], note, found.technologies[0].point)
 
 

@@ -1,21 +1,19 @@
-"""Step 4: one module a demand system, behind the interface in `system`."""
+"""Step 4: a form of demand, behind the interface in `system`."""
 
-from collections.abc import Callable
+from importlib import import_module
 
-from revprod_core.demand.ces import estimate_ces
-from revprod_core.demand.copath import estimate_copath
-from revprod_core.demand.nonparametric import estimate_nonparametric
-from revprod_core.demand.system import DemandSystem, market_firms
+from revprod_core.demand.system import DemandSystem, Form, market_firms
 from revprod_core.estimation.production import Firms
-from revprod_core.spec import Spec
+from revprod_core.spec import DEMAND_FORMS, Spec
 
-ESTIMATORS: dict[str, Callable[[Firms, Spec], DemandSystem]] = {
-    "copath": estimate_copath,
-    "ces": estimate_ces,
-    "nonparametric": estimate_nonparametric,
-}
+FORMS: dict[str, Form] = {name: import_module(f"{__name__}.forms.{name}").FORM for name in DEMAND_FORMS}
 
 
 def estimate_demand(firms: Firms, spec: Spec) -> DemandSystem:
     """Estimate the demand system that the spec names, on the firms with a markup above 1."""
-    return ESTIMATORS[spec.demand](market_firms(firms), spec)
+    return FORMS[spec.demand].estimate(market_firms(firms), spec)
+
+
+def has_beta(spec: Spec) -> bool:
+    """Whether the spec's form of demand estimates the curvature β."""
+    return "beta" in FORMS[spec.demand].terms

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from revprod_core.demand.copath import CopathCurves
+from revprod_core.demand.forms.copath import CopathCurves
 from revprod_core.demand.system import DemandSystem, in_market, moved_in_rank
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks

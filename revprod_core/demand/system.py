@@ -1,5 +1,7 @@
 """The interface between step 4 and welfare."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +10,8 @@ from numpy.typing import NDArray
 from revprod_core.errors import SampleTooSmallError
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, uniform_ranks
+from revprod_core.spec import Spec
+from revprod_core.terms import Terms
 
 MIN_DEMAND_FIRMS = 30
 
@@ -42,6 +46,19 @@ class DemandSystem(Protocol):
 
     def shock_ranks(self, firms: Firms) -> Array:
         """The rank, from 0 to 1, of the shock that tells these firms' curves apart."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Form:
+    """A form of demand. `estimate` gets the firms with a markup above 1, and returns a `system`."""
+
+    # Stores hold the name of this class, so it never changes.
+    system: type[DemandSystem]
+    estimate: Callable[[Firms, Spec], DemandSystem]
+    # Its own parameters.
+    terms: Terms = field(default_factory=dict)
+    # Whether the joint estimator, whose demand is CoPaTh, has it as a special case.
+    joint: bool = False
 
 
 def in_market(firms: Firms) -> NDArray[np.bool_]:

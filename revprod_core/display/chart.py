@@ -42,6 +42,8 @@ class Chart:
     rule: float | None = None
     # A red line at an x. Only matplotlib draws it.
     x_rule: float | None = None
+    # Whether it shows firms in bins, which the rules of disclosure make wider and do not leave out.
+    binned: bool = False
 
 
 def round_values(low: float, high: float, most: int, least_step: float = 0.0) -> Array:

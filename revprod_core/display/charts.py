@@ -1,4 +1,7 @@
-"""The charts that the library and the report share. One that has nothing to show is None."""
+"""The charts that the library and the report share. One that has nothing to show is None.
+
+A frame of `firms` may have the column `owner`. A bin then has the `fewest` owners, and not only so many rows.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,18 +14,17 @@ from revprod_core.display import labels
 from revprod_core.display.bins import binned_means, histogram
 from revprod_core.display.chart import Chart, Series
 from revprod_core.numerics.arrays import Array
+from revprod_core.terms import THETAS
 
 # An estimate, with any ci_low, ci_high and draws.
 Row: TypeAlias = Mapping[Any, Any]
-# No bin has fewer firms, unless a study's rules of disclosure say otherwise.
-FEWEST_FIRMS = 10
+_MARKUP = "Price over marginal cost"
 _NO_DEMAND = "This cell has no demand system, so step 4 fitted nothing. Its reason or its warnings say why."
-_TOO_FEW = "Or its firms are too few for two bins of `fewest_firms`."
-_NO_SPREAD = "The firms are too few or too alike for bins that hide each one. Choose a larger cell."
+_NO_SPREAD = "The firms are too few or too alike for a histogram. Choose a larger cell."
 # By kind of plot, why its chart may be None.
 WHY_NOT = {
-    "revenue_fit": f"{_NO_DEMAND} {_TOO_FEW}",
-    "shock_ranks": f"{_NO_DEMAND} Or its demand is nonparametric, which has no rank but step 1's. {_TOO_FEW}",
+    "revenue_fit": _NO_DEMAND,
+    "shock_ranks": f"{_NO_DEMAND} Or its demand is nonparametric, which has no rank but step 1's.",
     "markups": _NO_SPREAD,
     "tfp": _NO_SPREAD,
     "trend": "A trend needs the term in two years or more. TFP also needs a price index.",
@@ -46,12 +48,12 @@ def shock_ranks(firms: pd.DataFrame, fewest: int) -> Chart | None:
 
 def markups(firms: pd.DataFrame, fewest: int) -> Chart | None:
     """`firms` also has the column `returns_to_scale`."""
-    chart = distribution("Distribution of markups", firms["markup"], "Price over marginal cost", fewest)
+    chart = distribution("Distribution of markups", firms, "markup", _MARKUP, fewest)
     return chart and assuming(chart, labels.returns_to_scale(firms["returns_to_scale"].iloc[0]))
 
 
 def tfp(firms: pd.DataFrame, fewest: int) -> Chart | None:
-    return distribution("Distribution of TFP", firms["tfp"], "Log TFP", fewest)
+    return distribution("Distribution of TFP", firms, "tfp", "Log TFP", fewest)
 
 
 def assuming(chart: Chart | None, assumption: str) -> Chart | None:
@@ -88,7 +90,7 @@ def over_years(title: str, lines: Mapping[str, Sequence[Row]]) -> Chart | None:
 
 def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], fewest: int, remark: str = "") -> Chart | None:
     (x, x_label), (y, y_label) = ((firms[name].to_numpy(dtype=float), label) for name, label in axes.items())
-    if (bins := binned_means(x, y, fewest)) is None:
+    if (bins := binned_means(x, y, fewest, owners(firms))) is None:
         return None
     both = np.isfinite(x + y)
     caption = (
@@ -96,18 +98,28 @@ def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], fewest:
         f"red 45° line. Correlation {labels.number(np.corrcoef(x[both], y[both])[0, 1])}.{remark}"
     )
     dots = Series("dots", bins.x, bins.y, bins.y - bins.spread, bins.y + bins.spread)
-    return Chart(title, [dots], x_label, y_label, caption, diagonal=True)
+    return Chart(title, [dots], x_label, y_label, caption, diagonal=True, binned=True)
 
 
-def distribution(title: str, values: pd.Series, label: str, fewest: int) -> Chart | None:
-    if (bins := histogram(values.to_numpy(dtype=float), fewest)) is None:
+def owners(firms: pd.DataFrame) -> np.ndarray:
+    return firms["owner"].to_numpy() if "owner" in firms else np.arange(len(firms))
+
+
+def of_year(firms: pd.DataFrame, column: str, year: int, fewest: int) -> Chart | None:
+    """The distribution of TFP or of a markup among a year's firms."""
+    what = {"tfp": "TFP", "markup": "Markups", "markup_smoothed": "Smoothed markups"}[column]
+    return distribution(f"{what} in {year}", firms, column, "Log TFP" if column == "tfp" else _MARKUP, fewest)
+
+
+def distribution(title: str, firms: pd.DataFrame, column: str, label: str, fewest: int) -> Chart | None:
+    if (bins := histogram(firms[column].to_numpy(dtype=float), fewest, owners(firms))) is None:
         return None
     low, high = (f"{edge:g}".replace("-", "−") for edge in bins.edges[[0, -1]])
     caption = (
-        f"Each bar has {labels.counted(fewest, 'firm')} or more. Of {len(values):,} firms, {bins.below:,} under "
+        f"Each bar has {labels.counted(fewest, 'firm')} or more. Of {len(firms):,} firms, {bins.below:,} under "
         f"{low} and {bins.above:,} from {high} up are not drawn."
     )
-    return Chart(title, [Series("bars", bins.edges, bins.density)], label, "Density", caption)
+    return Chart(title, [Series("bars", bins.edges, bins.density)], label, "Density", caption, binned=True)
 
 
 def _with_intervals(rows: Sequence[Row]) -> tuple[Array, Array, Array]:
@@ -126,12 +138,12 @@ def side_by_side(title: str, rows: Mapping[str, Row], value_label: str, rule: fl
     return Chart(title, [dots], "", value_label, caption, categories=tuple(rows), rule=rule)
 
 
-def objective_by_beta(beta: Array, objective: Array) -> Chart | None:
+def objective_by_beta(beta: Array, objective: Array, step: str = "4") -> Chart | None:
     if np.isfinite(objective).sum() < 2:
         return None
     curve = Series("curve", beta, np.where(np.isfinite(objective), objective, np.nan))
     caption = "The estimate is its lowest point. Where it is flat, the data say little of β."
-    return Chart("Step 4's objective along β", [curve], "β", "Objective", caption)
+    return Chart(f"Step {step}'s objective along β", [curve], "β", "Objective", caption)
 
 
 def of_terms(title: str, tidy: pd.DataFrame, terms: Sequence[str], value_label: str, note: str = "") -> Chart | None:
@@ -142,7 +154,7 @@ def of_terms(title: str, tidy: pd.DataFrame, terms: Sequence[str], value_label: 
 
 
 def elasticities(tidy: pd.DataFrame, returns_to_scale: float) -> Chart | None:
-    terms, note = ("theta_m", "theta_k", "theta_l"), labels.returns_to_scale(returns_to_scale)
+    terms, note = THETAS, labels.returns_to_scale(returns_to_scale)
     return of_terms("Output elasticities", tidy, terms, "Elasticity", note)
 
 

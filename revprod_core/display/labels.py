@@ -8,45 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from revprod_core.inference.intervals import interval_label
-from revprod_core.terms import COUNTS, SCENARIO_TERMS
+from revprod_core import terms
+from revprod_core.inference.draws import interval_label
 
-# By term: its head in a table, and its name on an axis.
-_TERMS = {
-    "n": ("n", "Firms"),
-    "theta_m": ("θₘ", "Elasticity of materials"),
-    "theta_k": ("θₖ", "Elasticity of capital"),
-    "theta_l": ("θₗ", "Elasticity of labor"),
-    "rho": ("ρ", "Persistence of TFP"),
-    "mean_markup": ("Mean markup", "Mean markup"),
-    "mean_markup_corrected": ("Corrected markup", "Mean markup, with the share corrected"),
-    "returns_to_scale": ("Returns to scale", "Returns to scale"),
-    "n_demand": ("n", "Firms with a markup above 1"),
-    "beta": ("β", "β"),
-    "rho_demand": ("Persistence of demand", "Persistence of the demand shock"),
-    "share_noise": ("Noise", "Noise, as a part of the share's variance"),
-    "gamma": ("γ", "γ"),
-    "delta": ("δ", "δ"),
-    "cv": ("CV", "Compensating variation, % of revenue"),
-    "profit_change": ("Change in profits", "Change in profits, % of revenue"),
-    "tax_receipts": ("Tax receipts", "Tax receipts, % of revenue"),
-    "overall": ("Overall gain", "Overall gain, % of revenue"),
-    "utility_change": ("Change in utility", "Change in utility, %"),
-    "spending_change": ("Change in spending", "Change in spending, %"),
-    "price_index_change": ("Change in prices", "Change in the price index, %"),
-    "surplus_change": ("Change in surplus", "Change in surplus, % of revenue"),
-    "ci_low": ("Lower end", "Lower end"),
-    "ci_high": ("Upper end", "Upper end"),
-    "p_value": ("p-value", "p-value"),
-    "statistic": ("Statistic", "Test statistic"),
-    "degrees_of_freedom": ("df", "Degrees of freedom"),
-    "n_firms": ("Firms", "Firms with usable amounts"),
-    "markup_by_sales": ("Markup by sales", "Markup, weighted by sales"),
-    "markup_by_cost": ("Markup by cost", "Markup, weighted by cost"),
-    "markup_p50": ("Median markup", "Median markup"),
-    "tfp_mean": ("Mean TFP", "Mean log TFP"),
-    "tfp_by_sales": ("TFP by sales", "Log TFP, weighted by sales"),
-}
 _METHODS = {
     "revprod": "revprod",
     "revprod_ces": "revprod, CES",
@@ -57,27 +21,30 @@ _METHODS = {
     "lp": "LP",
     "joint": "Joint",
 }
+_DECIMALS = {"count": 0, "percent": 2, "number": 3, "part": 3}
 MISSING = "n/a"
 # The lines under a table's estimates.
 YEARS, MARKUP_YEAR, OBSERVATIONS = "Years of data", "Year of markup and welfare", "Observations"
 OF_FIRMS = "Observations are firms."
 OF_WELFARE = "Welfare is the effect of pricing at marginal cost."
+ON_WELFARE = {"welfare": OF_WELFARE}
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 def head(term: str) -> str:
-    return _TERMS.get(term, (term, term))[0]
+    record = terms.term(term)
+    return record.symbol or record.label or term
 
 
 def axis(term: str) -> str:
-    return _TERMS.get(term, (term, term))[1]
+    record = terms.term(term)
+    return record.label or record.symbol or term
 
 
 def name(term: str) -> str:
     """In words, and with its symbol if it has one."""
-    if term in ("n", "beta"):
-        return {"n": "n", "beta": "Curvature of demand, β"}[term]
-    return f"{axis(term)}, {head(term)}" if not head(term).isascii() and head(term) != axis(term) else axis(term)
+    has_symbol = not head(term).isascii() and head(term) != axis(term)
+    return terms.term(term).title or (f"{axis(term)}, {head(term)}" if has_symbol else axis(term))
 
 
 def method(name: str) -> str:
@@ -107,7 +74,7 @@ def changes(settings: Mapping[str, Any]) -> str:
 def number(value: float | None, term: str = "") -> str:
     if value is None:
         return MISSING
-    decimals = 0 if term in COUNTS or abs(value) >= 1000 else 2 if term in SCENARIO_TERMS else 3
+    decimals = 0 if abs(value) >= 1000 else _DECIMALS[terms.term(term).unit]
     form = f"z,.{decimals}f" if abs(value) < 1e8 else ".2g"
     return format(value, form).replace("-", "−")
 
@@ -120,7 +87,7 @@ def span(low: float | None, high: float | None, term: str = "") -> str:
     """A range over assumptions, which deserves a decimal less than an estimate."""
     if low is None or high is None:
         return MISSING
-    form = "z,.1f" if term in SCENARIO_TERMS else "z,.2f"
+    form = "z,.1f" if terms.term(term).unit == "percent" else "z,.2f"
     return f"{low:{form}} to {high:{form}}".replace("-", "−")
 
 

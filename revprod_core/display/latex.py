@@ -23,7 +23,8 @@ _SPECIAL = {
     "†": r"$^\dagger$",
     "°": r"$^\circ$",
 }
-_GREEK = {"θ": "theta", "ρ": "rho", "β": "beta", "γ": "gamma", "δ": "delta", "μ": "mu", "λ": "lambda", "ε": "epsilon"}
+_NAMES = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+_GREEK = dict(zip("αβγδεζηθικλμνξπρστφχψω", _NAMES.split(), strict=True))
 _SUBSCRIPTS = {"ₘ": "m", "ₖ": "k", "ₗ": "l"}
 # A Greek letter that stands alone is a symbol. Within a word, it is the user's text.
 _TOKEN = re.compile(rf"(?<!\w)([{''.join(_GREEK)}])([mkl{''.join(_SUBSCRIPTS)}]?)(?!\w)|(?<=-)-|.")

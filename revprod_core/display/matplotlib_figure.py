@@ -59,6 +59,8 @@ def draw(chart: Chart, *, titled: bool = True, ax: Axes | None = None) -> Figure
     axes.grid(axis="y", color=GRID)
     axes.set_axisbelow(True)
     (_across if chart.categories else _upright)(axes, chart)
+    if not chart.series:
+        axes.set(xticks=[], yticks=[])
     if titled:
         legend_rows = -(-len(chart.series) // 3) if chart.series[1:] else 0
         title = one_line(chart.title)

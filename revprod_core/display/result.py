@@ -1,17 +1,22 @@
-"""What every result of the library shares: its summary, its plots, and its columns in a table."""
+"""What every result of the library shares: its errors, its summary, its plots, and its columns in a table."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 import pandas as pd
 
+from revprod_core.disclosure.rules import DEFAULT_RULES, Disclosure
 from revprod_core.display import labels
 from revprod_core.display.chart import Chart
-from revprod_core.display.charts import FEWEST_FIRMS, WHY_NOT, distribution
+from revprod_core.display.charts import WHY_NOT, of_year
 from revprod_core.display.sheet import Shown
+from revprod_core.display.view import View, screened_chart
 from revprod_core.errors import PlotError, suggestion
+from revprod_core.estimator import no_draws
+from revprod_core.inference.draws import summarize_draws
 from revprod_core.panel.schema import ALL_INDUSTRIES
 
 if TYPE_CHECKING:
@@ -21,11 +26,6 @@ if TYPE_CHECKING:
 # By kind, the function that makes the chart. Its keywords are the options of `plot` that apply to it.
 Plots: TypeAlias = Mapping[str, Callable[..., Chart | None]]
 Choice = TypeVar("Choice")
-_OF_FIRMS = {
-    "tfp": ("TFP", "Log TFP"),
-    "markup": ("Markups", "Price over marginal cost"),
-    "markup_smoothed": ("Smoothed markups", "Price over marginal cost"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +41,67 @@ class Column:
     assumed_returns: float | None = None
     # What tells it from the result's other columns of the same industry.
     part: str = ""
+    # Notes that go with the rows of a result, such as welfare.
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    # What takes time, and is used only if it is asked for: further tidy rows, and the verdict on each result.
+    more: Callable[[], pd.DataFrame] | None = None
+    verdicts: Callable[[], Mapping[str, str]] | None = None
 
 
 class Result(Shown):
-    """A subclass has `params` and `tidy`, and says what its sheet, its plots and its columns are."""
+    """A subclass has `params`, and says what its draws, its sheet, its plots and its columns are."""
 
-    def _plots(self) -> Plots:
-        """The first is the default."""
+    # The columns of `tidy` that tell its rows of one term apart.
+    _KEYS: ClassVar[tuple[str, ...]] = ()
+    if TYPE_CHECKING:
+        params: Any
+
+    @property
+    def _record(self) -> pd.DataFrame:
+        """A row for each draw, with its terms and the `reason` why any is missing."""
+        return no_draws()
+
+    @property
+    def _own_rules(self) -> Disclosure:
+        """Those of the study that it was loaded from."""
+        return DEFAULT_RULES
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
+        return summarize_draws(self.params, self._record, level).reset_index()
+
+    def _plots(self, rules: Disclosure | None) -> Plots:
+        """The first is the default. Without rules they show everything."""
         raise NotImplementedError
 
     def _columns(self) -> list[Column]:
         raise NotImplementedError
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One row per term: estimate, se, ci_low, ci_high and the draws that gave it a value.
+
+        A result of several industries or years has a row for each. One that never has draws has only the estimates.
+        """
+        return self._tidy(level)
+
+    @property
+    def se(self) -> Any:
+        """The standard deviation of each estimate over the draws, laid out as `params`. It is missing without draws."""
+        tidy = self._tidy()
+        return wide(tidy, self._KEYS[0], "se") if self._KEYS else tidy.set_index("term")["se"]
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """The percentile intervals at this level, ci_low and ci_high, by term and by any industry or year."""
+        return self._tidy(level).set_index([*self._KEYS, "term"])[["ci_low", "ci_high"]]
+
+    @cached_property
+    def failures(self) -> pd.Series:
+        """By draw, why it gave no value for some or all terms. It is empty if none failed, or there are no draws."""
+        return self._record.reindex(columns=["reason"])["reason"].dropna()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was left out or is missing, and what puts the estimate in doubt."""
+        return []
 
     def summary(self) -> str:
         """Write out the estimates, with any errors, the assumptions and the warnings.
@@ -77,6 +127,7 @@ class Result(Shown):
         term: str | None = None,
         industry: str | int | None = None,
         year: int | None = None,
+        screen: bool | Disclosure = True,
     ) -> "Figure":
         """Draw the result with matplotlib.
 
@@ -92,6 +143,9 @@ class Result(Shown):
             Which industry, if the result has several.
         year : int, optional
             Which year's firms, if the result has several years. The default is the last.
+        screen : bool or Disclosure
+            Whether to leave out, with a warning, what the rules of disclosure withhold; or the rules to apply. By
+            default they are the usual ones, or for a result of `load_study` those of its study.
 
         Returns
         -------
@@ -104,14 +158,18 @@ class Result(Shown):
         >>> estimate(simulate()).plot("tfp").axes[0].get_xlabel()
         'Log TFP'
         """
-        plots = self._plots()
+        if not isinstance(screen, bool | Disclosure):
+            raise PlotError(f"screen is {screen!r}. Make it True, False, or rules such as Disclosure(fewest_firms=5).")
+        plots, rules = self._plots(None), self._own_rules if screen is True else screen
         kind = chosen("kind", next(iter(plots)) if kind is None else kind, plots)
         given: dict[str, Any] = {"term": term, "industry": industry, "year": year}
         given = {name: value for name, value in given.items() if value is not None}
         for name in given.keys() - inspect.signature(plots[kind]).parameters.keys():
             raise PlotError(f"The plot {kind!r} of a {type(self).__name__} takes no {name}. Leave it out.")
-        if (chart := plots[kind](**given)) is None:
-            raise PlotError(WHY_NOT.get(kind, f"This result has no values for the plot {kind!r}. See its warnings."))
+        why_not = WHY_NOT.get(kind, f"This result has no values for the plot {kind!r}. See its warnings.")
+        chart = screened_chart(
+            plots[kind](**given), partial(self._plots(rules)[kind], **given) if rules else None, why_not
+        )
         if industry is not None:
             chart = replace(
                 chart, value_label=chart.value_label or chart.title, title=chart.title + labels.within(str(industry))
@@ -145,9 +203,13 @@ def rows_of_term(tidy: pd.DataFrame, term: str) -> pd.DataFrame:
     return tidy[tidy["term"] == chosen("term", term, tidy["term"].unique().tolist())]
 
 
-def firms_of_year(firms: pd.DataFrame, column: str, year: object) -> Chart | None:
+def wide(tidy: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
+    """One column of a tidy frame, with a row for each value of `key` and a column for each term."""
+    return tidy.pivot(index=key, columns="term", values=column).loc[tidy[key].unique(), tidy["term"].unique()]
+
+
+def firms_of_year(firms: pd.DataFrame, column: str, year: object, view: View) -> Chart | None:
     """The distribution of TFP or a markup in a year, by default the last, from a frame by firm and year."""
     years = firms.index.get_level_values("year")
-    year = chosen("year", years.max() if year is None else year, sorted(years.unique().tolist()))
-    what, label = _OF_FIRMS[column]
-    return distribution(f"{what} in {year}", firms.loc[years == year, column], label, FEWEST_FIRMS)
+    when = chosen("year", years.max() if year is None else year, sorted(years.unique().tolist()))
+    return of_year(view.owned(firms[years == when], when), column, when, view.fewest)

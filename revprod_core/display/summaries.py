@@ -1,26 +1,29 @@
 """The two layouts of a result's summary: a row for each term, and several sets of estimates abreast."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from revprod_core.display import labels
 from revprod_core.display.sheet import Sheet
-from revprod_core.terms import COUNTS
+from revprod_core.terms import COUNTS, Terms, term
 
 # A smaller standard error is the noise of arithmetic, in a term that every draw agrees on.
 ROUNDING = 1e-8
-_WHOLE = (*COUNTS, "draws", "degrees_of_freedom", "replications")
+_WHOLE = (*COUNTS, "replications")
 
 
 def by_term(
     title: str,
     tidy: pd.DataFrame,
-    meaning: Callable[[str], str] | None,
+    meanings: Terms | None,
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> Sheet:
-    """A row for each term that has an estimate, with any error and interval, and with what it means."""
+    """A row for each term that has an estimate, with any error and interval.
+
+    Unless `meanings` is None, a row also says what its term means: as they have it, or else as it is declared.
+    """
     rows = tidy.dropna(subset="estimate").to_dict("records")
     columns = {"": [row["term"] for row in rows], "estimate": [figure(row["estimate"], row["term"]) for row in rows]}
     if any(pd.notna(row.get("se")) for row in rows):
@@ -28,9 +31,9 @@ def by_term(
         columns[labels.interval_name(rows)] = [
             f"[{figure(row['ci_low'])}, {figure(row['ci_high'])}]" if pd.notna(row["ci_low"]) else "" for row in rows
         ]
-    if meaning:
-        columns["meaning"] = [meaning(row["term"]) for row in rows]
-    return Sheet(title, [list(columns)], list(zip(*columns.values(), strict=True)), notes, warnings, bool(meaning))
+    if explained := meanings is not None:
+        columns["meaning"] = [(meanings or {}).get(row["term"], term(row["term"])).meaning for row in rows]
+    return Sheet(title, [list(columns)], list(zip(*columns.values(), strict=True)), notes, warnings, explained)
 
 
 def abreast(
@@ -45,7 +48,7 @@ def abreast(
     shown = [{key[side] for key in cells} for side in (0, 1)]
     names, heads = ([each for each in tidy[key].unique() if each in shown[at]] for at, key in enumerate((down, across)))
     rows = [[str(name), *(cells.get((name, head), "") for head in heads)] for name in names]
-    errors = ["Standard errors are in brackets."] * any("(" in cell for cell in cells.values())
+    errors = ["Standard errors are in brackets."] * bool("se" in tidy and tidy.dropna(subset="estimate")["se"].count())
     return Sheet(title, [[down if across == "term" else across, *map(str, heads)]], rows, [*errors, *notes], warnings)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from revprod_core.comparators.industry import MARKUP_CAVEAT
+from revprod_core.comparators.notes import MARKUP_CAVEAT
 from revprod_core.display import labels
 from revprod_core.display.latex import escape
 from revprod_core.display.result import Column, Result
@@ -17,35 +17,14 @@ from revprod_core.display.sheet import Sheet, Shown
 from revprod_core.display.summaries import ROUNDING, is_count
 from revprod_core.errors import SpecError, suggestion
 from revprod_core.panel.schema import ALL_INDUSTRIES
-from revprod_core.terms import AGGREGATE_TERMS, COUNTS, SCENARIO_TERMS, WELFARE_TERMS
+from revprod_core.terms import AGGREGATE_TERMS, THETAS
+from revprod_core.terms import term as declared
+from revprod_core.verdicts.concerns import PROMISES
 
 _RETURNS = "returns_to_scale"
-# These are shown only if they are asked for.
-_DETAILS = {
-    *(*COUNTS, *AGGREGATE_TERMS, *SCENARIO_TERMS.keys() - {*WELFARE_TERMS, "tax_receipts"}),
-    *("gamma", "c", "delta", "floored_sales", "rho_demand", "share_noise", "mean_markup_corrected", "draws"),
-}
 # Other inputs and the effects of shifters stand at 0, whichever column has them.
-_PLACE = {
-    term: at
-    for at, term in enumerate(
-        (
-            "theta_m",
-            "theta_k",
-            "theta_l",
-            "",
-            _RETURNS,
-            "rho",
-            "mean_markup",
-            "beta",
-            "cv",
-            "profit_change",
-            "tax_receipts",
-            "overall",
-        ),
-        -3,
-    )
-}
+_ORDER = (*THETAS, "", _RETURNS, "rho", "mean_markup", "beta", "cv", "profit_change", "tax_receipts", "overall")
+_PLACE = {term: at for at, term in enumerate(_ORDER, -len(THETAS))}
 _MOST_DIGITS = 12
 
 
@@ -65,6 +44,7 @@ class Table(Shown):
     _title: str
     _intervals: bool
     _digits: int | None
+    _with_verdicts: bool = False
 
     def to_text(self) -> str:
         """The table as plain text."""
@@ -139,7 +119,7 @@ class Table(Shown):
             heads.append([labels.industry(column.industry) for column in columns])
         if any(column.part for column in columns):
             heads.append([column.part for column in columns])
-        rows = [*self._estimates, *self._facts()]
+        rows = [*self._estimates, *self._verdicts(), *self._facts()]
         return Sheet(self._title, [["", *line] for line in heads], rows, list(self._notes()))
 
     @cached_property
@@ -174,6 +154,17 @@ class Table(Shown):
             return "< 0.001"
         return labels.number(value, term) if self._digits is None else f"{value:z,.{self._digits}f}".replace("-", "−")
 
+    def _verdicts(self) -> Iterator[list[str]]:
+        """A row for each result that the terms take their verdicts from."""
+        given = [column.verdicts() if column.verdicts and self._with_verdicts else {} for column in self._of]
+        for result, promise in PROMISES.items():
+            if any(result in own for own in given) and result in self._results:
+                yield [f"Verdict on {promise.label}", *(own.get(result, "") for own in given)]
+
+    @property
+    def _results(self) -> set[str | None]:
+        return {declared(term).result for term in self._terms}
+
     def _facts(self) -> Iterator[list[str]]:
         facts = [{**column.facts, **_draws(own)} for column, own in zip(self._of, self._values, strict=True)]
         for name in dict.fromkeys(name for own in facts for name in own):
@@ -185,9 +176,9 @@ class Table(Shown):
             yield f"{labels.industry(*industries)}."
         concerned: dict[str, list[str]] = {}
         for at, (column, own) in enumerate(zip(self._of, self._values, strict=True), 1):
-            for note in (*self._on_errors([own[term] for term in self._terms if term in own]), *column.notes):
-                if _applies(note, list(self._terms)):
-                    concerned.setdefault(note, []).append(f"({at})")
+            remarks = (remark for result, remark in column.remarks.items() if result in self._results)
+            for note in (*self._on_errors([own[term] for term in self._terms if term in own]), *column.notes, *remarks):
+                concerned.setdefault(note, []).append(f"({at})")
         together: dict[str, list[str]] = {"": []}
         for note, numbers in concerned.items():
             together.setdefault("" if len(numbers) == len(self._of) else f"{', '.join(numbers)}: ", []).append(note)
@@ -208,6 +199,7 @@ def table(
     title: str = "",
     intervals: bool = False,
     digits: int | None = None,
+    verdicts: bool = False,
 ) -> Table:
     """Put any results side by side, with their errors.
 
@@ -222,7 +214,8 @@ def table(
         A heading for each result. By default it is the name of the estimator.
     terms : list of str or mapping, optional
         The rows, such as ``["theta_m", "mean_markup"]``. A mapping also gives each row its label. The default is the
-        elasticities, the other main parameters, the mean markup and welfare.
+        elasticities, the other main parameters, the mean markup and welfare. For a joint estimate, a term of `by_year`
+        such as markup_by_sales is that of the last year.
     industry : str or int, optional
         Show only the columns of this industry.
     title : str
@@ -231,6 +224,8 @@ def table(
         Whether to show intervals in place of standard errors.
     digits : int, optional
         The decimals of every estimate. By default percentages have 2, and the others 3.
+    verdicts : bool
+        Whether to add the verdicts on the results that are shown. They take several further estimates.
 
     Returns
     -------
@@ -257,7 +252,16 @@ def table(
         if str(industry) not in known:
             raise SpecError(f"No result is of the industry {industry!r}. Choose among {', '.join(map(repr, known))}.")
         columns = [column for column in columns if column.industry in (str(industry), ALL_INDUSTRIES)]
-    return Table(columns, _rows(columns, terms), str(title), intervals, digits)
+    if terms is not None:
+        columns = [_with_more(column, [terms] if isinstance(terms, str) else list(terms)) for column in columns]
+    return Table(columns, _rows(columns, terms), str(title), intervals, digits, verdicts)
+
+
+def _with_more(column: Column, terms: Sequence[str]) -> Column:
+    if not column.more or set(terms) <= set(column.rows["term"]):
+        return column
+    rows = pd.concat([column.rows, column.more()], ignore_index=True)
+    return replace(column, rows=rows.drop_duplicates("term"))
 
 
 def _named(given: Sequence[Any], names: Sequence[str] | None) -> list[tuple[Any, Any]]:
@@ -296,9 +300,9 @@ def _compared(method: str, row: pd.Series) -> Column:
     rows.insert(3, {"term": _RETURNS, "estimate": row[terms[:3]].sum(skipna=False)})
     ours = method in ("revprod", "revprod_ces", "joint")
     assumed = (ours or method.startswith("acf_crs")) and pd.notna(rows[3]["estimate"])
-    notes = [*filter(None, [row["note"]]), *[MARKUP_CAVEAT] * (not ours and not method.endswith("_quantity"))]
-    returns = rows[3]["estimate"] if assumed else None
-    return Column(labels.method(method), pd.DataFrame(rows), notes=notes, assumed_returns=returns)
+    remarks = {} if ours or method.endswith("_quantity") else {"markups": str(MARKUP_CAVEAT())}
+    notes, returns = [*filter(None, [row["note"]])], rows[3]["estimate"] if assumed else None
+    return Column(labels.method(method), pd.DataFrame(rows), notes=notes, assumed_returns=returns, remarks=remarks)
 
 
 def _values(column: Column) -> dict[str, dict[Any, Any]]:
@@ -313,7 +317,8 @@ def _rows(columns: Sequence[Column], terms: Sequence[str] | Mapping[str, str] | 
     """Each term to show, with its label."""
     known = list(dict.fromkeys(term for column in columns for term in _values(column)))
     if terms is None:
-        terms = sorted((term for term in known if term not in _DETAILS), key=lambda term: _PLACE.get(term, 0))
+        main = (term for term in known if not declared(term).detail and term not in AGGREGATE_TERMS)
+        terms = sorted(main, key=lambda term: _PLACE.get(term, 0))
     terms = [terms] if isinstance(terms, str) else terms
     rows = {term: str(terms[term]) if isinstance(terms, Mapping) else labels.name(term) for term in terms}
     if not rows:
@@ -328,14 +333,7 @@ def _rows(columns: Sequence[Column], terms: Sequence[str] | Mapping[str, str] | 
 
 
 def _rests_on_returns(term: str) -> bool:
-    return "markup" in term or term in SCENARIO_TERMS
-
-
-def _applies(note: str, terms: Sequence[str]) -> bool:
-    """A note on markups or on welfare goes with its rows."""
-    if note == MARKUP_CAVEAT:
-        return any("markup" in term for term in terms)
-    return note != labels.OF_WELFARE or any(term in WELFARE_TERMS for term in terms)
+    return declared(term).result in ("markups", "welfare")
 
 
 def _draws(values: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:

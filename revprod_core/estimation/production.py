@@ -12,8 +12,8 @@ from revprod_core.numerics.arrays import Array, Rows
 from revprod_core.numerics.median_regression import median_regression
 from revprod_core.panel.sample import CrossSection, Sample
 from revprod_core.spec import INPUTS, Spec
+from revprod_core.terms import THETAS
 
-THETAS = ("theta_m", "theta_k", "theta_l")
 CURVATURES = ("theta_mm", "theta_mk", "theta_ml", "theta_kk", "theta_kl", "theta_ll")
 # Where each entry of the symmetric matrix of second derivatives stands in CURVATURES.
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])

@@ -8,11 +8,11 @@ b ≤ 0, and their share is the one-sided p-value of b. It agrees with the perce
 import numpy as np
 import pandas as pd
 
-from revprod_core.demand.copath import CopathObjective
+from revprod_core.demand.forms.copath import CopathObjective
 from revprod_core.demand.system import market_firms
 from revprod_core.errors import EstimationError, SpecError
 from revprod_core.estimation.production import Firms
-from revprod_core.inference.intervals import summarize_draws
+from revprod_core.inference.draws import summarize_draws
 from revprod_core.spec import Spec
 
 # With fewer, the p-value cannot reach 0.05.
@@ -20,14 +20,6 @@ MIN_DRAWS = 19
 # The rank term is rough, and can leave a minimum this near to 0 when the objective rises from there.
 _AT_ZERO = 1e-3
 _PROFILE_POINTS = 81
-
-CES_TERMS = {
-    "beta": "The estimate of β.",
-    "p_value": "A small value rejects CES in favor of markups that rise with size.",
-    "ci_low": "The lower end of the interval for β.",
-    "ci_high": "The upper end of the interval for β.",
-    "draws": "The bootstrap draws behind the test. The p-value is at least 1/(draws + 1).",
-}
 
 
 def ces_test_of_draws(beta: float, draws: pd.DataFrame, level: float = 0.95) -> dict[str, float]:

@@ -23,18 +23,13 @@ from revprod_core.estimation.revenue_sieve import excluded_instruments, revenue_
 from revprod_core.numerics.arrays import RANK_TOLERANCE, Array, orthonormal_span, row_products
 from revprod_core.panel.sample import CrossSection, Sample
 from revprod_core.spec import Spec
+from revprod_core.terms import OVERIDENTIFICATION_TERMS
 
 # Cosines are flat at u = 0 and u = 1, so the firms that were put there do no harm.
 _FREQUENCIES = np.pi * np.arange(1, 5)
 _FREQUENCIES_OF_UNUSED = 2
 # φ's features multiply 1, u and u².
 _POWERS_OF_SHOCK = np.arange(3)
-
-OVERIDENTIFICATION_TERMS = {
-    "statistic": "The score statistic, χ² if the demand shock is independent of the firm's past.",
-    "degrees_of_freedom": "The moments tested, less the parameters of step 1 that can move them.",
-    "p_value": "A small value rejects step 1's instruments or the form of its revenue function.",
-}
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from revprod_core.demand import has_beta
 from revprod_core.estimation.regressors import Regressors, standardized
 from revprod_core.joint.sample import JointSample
 from revprod_core.numerics.arrays import Array
@@ -63,7 +64,7 @@ class CurvatureProblem:
         whole = known[sample.triples[0]] & known[sample.triples[1]]
         now, before, earliest = triples = [rows[whole] for rows in sample.triples]
         self._spread = shifters[sample.now].std(axis=0)
-        self._limits = (LEAST_BETA, spec.max_beta) if spec.demand == "copath" else (0.0, 0.0)
+        self._limits = (LEAST_BETA, spec.max_beta) if has_beta(spec) else (0.0, 0.0)
         share, slopes = sample.histories.share, np.column_stack([sample.revenue, shifters / self._spread])
         self._shares = share[now].clip(max=1), share[before].clip(max=1)
         self._smoothed_share, self._slopes = np.exp(-smoothed[now, None]), (slopes[now], slopes[before])
@@ -80,15 +81,17 @@ class CurvatureProblem:
 
     def solve(self, flexible: float) -> Curvature:
         """`flexible` is the elasticity that goes with the share."""
-        columns = self._columns(flexible)
-        # The instruments are net of the years' means, so the other columns need not be.
-        moments = self._instruments.T @ columns
-        persistence, beta, effects = self._least(moments)
-        if self._has_second_step:
-            by_firm = self._by_firm(columns, persistence, np.append(1, -np.append(beta, effects)))
-            persistence, beta, effects = self._least(_inverse_root(by_firm.T @ by_firm).T @ moments)
+        persistence, beta, effects = self._least(self._weighted_moments(flexible))
         at_bound = self._limits[0] < self._limits[1] and beta in self._limits
         return Curvature(beta, persistence, at_bound, tuple((effects / self._spread).tolist()))
+
+    def profile(self, flexible: float, betas: Array) -> Array:
+        """The objective at each β, with the other parameters at their best."""
+        moments = self._weighted_moments(flexible)
+        current, lagged = np.hsplit(moments, 2)
+        persistences = (self._least(moments, (beta, beta))[0] for beta in betas)
+        found = zip(persistences, betas, strict=True)
+        return np.array([self._best(current - rho * lagged, (beta, beta))[0] for rho, beta in found])
 
     def beta_error(self, found: Curvature, flexible: float) -> float:
         """The standard error of β by the usual formula of GMM, clustered by firm."""
@@ -99,6 +102,16 @@ class CurvatureProblem:
         jacobian = np.column_stack([(current - found.rho_demand * lagged)[:, 1:], lagged @ shock])
         root = _inverse_root(by_firm.T @ by_firm) if self._has_second_step else np.eye(len(jacobian))
         return float(np.linalg.norm(by_firm @ root @ np.linalg.pinv(root.T @ jacobian)[0]))
+
+    def _weighted_moments(self, flexible: float) -> Array:
+        columns = self._columns(flexible)
+        # The instruments are net of the years' means, so the other columns need not be.
+        moments = self._instruments.T @ columns
+        if not self._has_second_step:
+            return moments
+        persistence, beta, effects = self._least(moments)
+        by_firm = self._by_firm(columns, persistence, np.append(1, -np.append(beta, effects)))
+        return np.asarray(_inverse_root(by_firm.T @ by_firm).T @ moments)
 
     def _columns(self, flexible: float) -> Array:
         """L and L̃·(r, z) in t, and then in t-1."""
@@ -112,13 +125,14 @@ class CurvatureProblem:
         by_firm = scipy.sparse.coo_array((residuals, (self._firm, np.arange(len(residuals))))) @ self._instruments
         return np.asarray(by_firm)
 
-    def _least(self, moments: Array) -> tuple[float, float, Array]:
+    def _least(self, moments: Array, limits: tuple[float, float] | None = None) -> tuple[float, float, Array]:
         """The persistence, β and g that bring weighted moments nearest to 0."""
         current, lagged = np.hsplit(moments, 2)
-        persistence = grid_minimum(lambda rho: self._best(current - rho * lagged)[0], _PERSISTENCES, 1e-8)
-        return persistence, *self._best(current - persistence * lagged)[1:]
+        limits = limits or self._limits
+        persistence = grid_minimum(lambda rho: self._best(current - rho * lagged, limits)[0], _PERSISTENCES, 1e-8)
+        return persistence, *self._best(current - persistence * lagged, limits)[1:]
 
-    def _best(self, moments: Array) -> tuple[float, float, Array]:
+    def _best(self, moments: Array, limits: tuple[float, float]) -> tuple[float, float, Array]:
         """At one persistence the moments are linear in β and g: their least sum of squares, and that β and g."""
         own = moments[:, :2]
         on_shifters: Array = np.empty((0, 2))
@@ -126,7 +140,7 @@ class CurvatureProblem:
             on_shifters = np.linalg.lstsq(moments[:, 2:], own)[0]
             own = own - moments[:, 2:] @ on_shifters
         cross, squares = (own[:, 1] @ own).tolist()
-        beta = min(max(cross / squares if squares else np.inf, self._limits[0]), self._limits[1])
+        beta = min(max(cross / squares if squares else np.inf, limits[0]), limits[1])
         residuals = own[:, 0] - beta * own[:, 1]
         return float(residuals @ residuals), beta, on_shifters[:, 0] - beta * on_shifters[:, 1]
 

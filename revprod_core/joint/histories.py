@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from revprod_core.errors import PanelError, SampleTooSmallError
-from revprod_core.inference.draws import Draw
+from revprod_core.estimator import Draw
 from revprod_core.joint.settings import columns_read
 from revprod_core.numerics.arrays import Array
 from revprod_core.panel.characteristics import characteristic, is_missing, is_text

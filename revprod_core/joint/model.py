@@ -1,9 +1,10 @@
 """Steps D and E: an industry's firms, levels and welfare. The estimate, its draws and the assets all come here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from revprod_core.demand.observed import ObservedDemand
 from revprod_core.errors import EstimationError, SampleTooSmallError, SpecError
 from revprod_core.estimation.production import Firms
+from revprod_core.estimator import Draw, Estimator, FittedDraw, TermRows
 from revprod_core.joint.histories import Histories
 from revprod_core.joint.sample import JointSample
 from revprod_core.joint.steps import JointSteps, estimate_steps
@@ -52,8 +54,8 @@ class JointModel:
 
     @classmethod
     def estimated(cls, panel: pd.DataFrame, spec: Spec, linking: Linking = DEFAULT_LINKING) -> "JointModel":
-        sample = JointSample.of(Histories.of(panel, spec), spec)
-        return cls(sample, estimate_steps(sample, spec), spec, linking)
+        estimator = JointEstimator(spec, linking)
+        return estimator.estimate(estimator.prepare(panel))
 
     @property
     def last_year(self) -> int:
@@ -177,3 +179,56 @@ class JointModel:
         """A row a year: the parameters, the aggregates and the parts of their change."""
         params = pd.DataFrame([self.year_params(year) for year in self.firms], index=list(self.firms), dtype=float)
         return params.join(aggregates(self.populations, bool(self.levels.linked_years))).rename_axis("year")
+
+
+@dataclass(frozen=True)
+class JointEstimator(Estimator[Histories, JointSteps, JointModel]):
+    """Its fit is steps A to C, and each draw is trimmed anew. A draw has rows for the `years` of the estimate."""
+
+    spec: Spec
+    linking: Linking = DEFAULT_LINKING
+    years: Sequence[int] = ()
+
+    keys = ("year",)
+    has_scenarios = True
+
+    def prepare(self, panel: pd.DataFrame) -> Histories:
+        return Histories.of(panel, self.spec)
+
+    def resample(self, data: Histories, draw: Draw) -> Histories:
+        return data.resample(draw)
+
+    def fit(self, data: Histories) -> JointSteps:
+        return self.estimate(data).steps
+
+    def model(self, data: Histories, fitted: JointSteps) -> JointModel:
+        return JointModel(JointSample.of(data, self.spec), fitted, self.spec, self.linking)
+
+    def estimate(self, data: Histories) -> JointModel:
+        sample = JointSample.of(data, self.spec)
+        return JointModel(sample, estimate_steps(sample, self.spec), self.spec, self.linking)
+
+    def terms(self, model: JointModel) -> TermRows:
+        found, shared = [], model.steps.params() | {"converged": model.steps.converged}
+        for year, row in model.by_year().reindex(self.years).to_dict("index").items():
+            welfare = model.welfare.get(year, f"The draw has no firm in {year}.")
+            found.append({"year": year, **row, **shared, "reason": welfare if isinstance(welfare, str) else None})
+        return found
+
+    def no_terms(self, data: Histories) -> TermRows:
+        return [{"year": year, **dict.fromkeys(JOINT_TERMS, np.nan)} for year in self.years]
+
+    def model_of_draw(self, data: Histories, drawn: FittedDraw) -> JointModel | str:
+        """Or why the draw failed."""
+        fitted = drawn.fitted
+        return fitted if isinstance(fitted, str) else self.model(self.resample(data, drawn.draw), fitted)
+
+
+def scenario_of_draw(model: JointModel | str, scenario: Scenario, year: int) -> dict[Any, Any]:
+    """The scenario's terms in the draw, or the `reason` why it has none."""
+    if isinstance(model, str):
+        return {"reason": model}
+    try:
+        return model.counterfactual(scenario, year).params.to_dict()
+    except EstimationError as error:
+        return {"reason": str(error)}

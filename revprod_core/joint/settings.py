@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from revprod_core.demand import FORMS
 from revprod_core.errors import SpecError
 from revprod_core.spec import DEFAULT_SPEC, Spec
 
@@ -49,7 +50,7 @@ def require_supported(spec: Spec) -> None:
     if not isinstance(spec, Spec):
         raise SpecError(f"spec is {spec!r}. Pass a Spec, as in spec=Spec(joint_trim=0.01).")
     names = [name for name in _DEFAULT_ONLY if getattr(spec, name) != getattr(DEFAULT_SPEC, name)]
-    if names := names + ["demand"] * (spec.demand not in ("copath", "ces")):
+    if names := names + ["demand"] * (not FORMS[spec.demand].joint):
         given = " and ".join(f"{name}={getattr(spec, name)!r}" for name in names)
         remedy = "Remove that from the settings to get a joint estimate."
         if spec.endogenous_labor:

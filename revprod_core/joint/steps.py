@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from revprod_core.demand import has_beta
 from revprod_core.demand.observed import LEAST_MARKUP
 from revprod_core.errors import EstimationError
-from revprod_core.joint.curvature import Curvature, CurvatureProblem
+from revprod_core.joint.curvature import LEAST_BETA, Curvature, CurvatureProblem
 from revprod_core.joint.noise import ShareNoise, estimate_noise
 from revprod_core.joint.production import JointProduction, ProductionProblem
 from revprod_core.joint.sample import JointSample
@@ -16,6 +17,7 @@ from revprod_core.spec import Spec
 _MAX_ROUNDS = 30
 _TOLERANCE = 1e-6
 _BETA_STEP = 0.02
+_PROFILE_POINTS = 61
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +65,18 @@ def sampling_errors(sample: JointSample, steps: JointSteps, spec: Spec) -> tuple
     smoothed, flexible, beta = steps.noise.smoothed(sample), steps.production.flexible, steps.curvature.in_production
     step_a = ProductionProblem(sample, smoothed, spec)
     step_b = CurvatureProblem(sample, smoothed, steps.production.in_demand, spec)
-    beta_error = step_b.beta_error(steps.curvature, flexible) if spec.demand == "copath" else 0.0
+    beta_error = step_b.beta_error(steps.curvature, flexible) if has_beta(spec) else 0.0
     here = step_a.solve(beta, flexible, _TOLERANCE)
     errors, there = step_a.errors(beta, flexible), step_a.solve(beta + _BETA_STEP, flexible, _TOLERANCE)
     moved = np.append(there.flexible - here.flexible, there.effects - here.effects)[: len(errors)]
     return np.hypot(errors, moved * beta_error / _BETA_STEP), beta_error
+
+
+def curvature_profile(sample: JointSample, steps: JointSteps, spec: Spec) -> tuple[Array, Array]:
+    """Values of β over its search, with the estimate among them, and step B's objective at each."""
+    betas = np.union1d(np.linspace(LEAST_BETA, spec.max_beta, _PROFILE_POINTS), [steps.curvature.beta])
+    step_b = CurvatureProblem(sample, steps.noise.smoothed(sample), steps.production.in_demand, spec)
+    return betas, step_b.profile(steps.production.flexible, betas)
 
 
 def _alternate(

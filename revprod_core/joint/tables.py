@@ -12,12 +12,6 @@ def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, names=["industry"]).reset_index("industry").reset_index(drop=True)
 
 
-def by_industry(tidy: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One column of a tidy frame, with a row for each industry and a column for each term."""
-    wide = tidy.pivot(index="industry", columns="term", values=column)
-    return wide.loc[tidy["industry"].unique(), tidy["term"].unique()]
-
-
 def each_once(messages: Mapping[str, Iterable[str]]) -> list[str]:
     """Each message once, with the industries that it concerns unless it concerns them all."""
     concerned: dict[str, list[str]] = {}

@@ -26,6 +26,10 @@ def characteristic(rows: pd.DataFrame, name: str, spec: Spec) -> NDArray:
     column = rows[name].infer_objects()
     if pd.api.types.is_numeric_dtype(column) and name not in spec.categorical:
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return as_labels(column)
+
+
+def as_labels(column: pd.Series) -> NDArray:
     codes, values = pd.factorize(column)
     return np.array([*map(_label, values), ""], dtype=str)[codes]
 

@@ -13,10 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from revprod_core.errors import RevprodWarning
+from revprod_core.notes import Message, Note
 from revprod_core.numerics.arrays import Array
 from revprod_core.panel import forms
 from revprod_core.panel.forms import ENOUGH
 from revprod_core.panel.schema import LEVELS
+from revprod_core.terms import Basis
 
 # By the kind of doubt, what a user of the library can do.
 REMEDIES = {
@@ -33,6 +35,8 @@ REMEDIES = {
     "constant_capital": "Capital must be the stock of fixed assets, not share capital or equity.",
     "units_change": "Put all years in the same units, or growth will be wrong.",
 }
+# A finding gives medians and correlations over the whole panel.
+_DOUBT = Note(code="doubt", text="{finding}", advice=REMEDIES, rests_on=Basis.PARAMETERS, public=("finding",))
 _MOST_ROWS = 100_000
 
 
@@ -46,6 +50,10 @@ class Doubt:
     certain: bool = False
     factors: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
 
+    @property
+    def message(self) -> Message:
+        return _DOUBT(finding=self.finding, case=self.kind)
+
 
 def warn_of_doubts(*industries: pd.DataFrame) -> list[str]:
     """Issue a warning for each doubt about the checked panels of some industries, and return their messages."""
@@ -56,7 +64,7 @@ def warn_of_doubts(*industries: pd.DataFrame) -> list[str]:
             rows.assign(firm=pd.factorize(rows["firm"])[0] * len(industries) + at) for at, rows in enumerate(industries)
         )
         panel = pd.concat(numbered)
-    messages = [f"{doubt.finding} {REMEDIES[doubt.kind]}" for doubt in doubts_of(panel)]
+    messages = [str(doubt.message) for doubt in doubts_of(panel)]
     for message in messages:
         warnings.warn(message, RevprodWarning, stacklevel=3)
     return messages

@@ -9,8 +9,12 @@ from revprod_core.errors import PanelError, suggestion
 
 LEVELS = ("revenue", "materials", "capital", "labor")
 REQUIRED = ("firm", "year", *LEVELS)
-ROLES = (*REQUIRED, "industry", "material_share", "wage_bill", "wage_share", "quantity")
+ROLES = (*REQUIRED, "industry", "material_share", "wage_bill", "wage_share", "quantity", "enterprise")
 ALL_INDUSTRIES = "all"
+# A column that is merely called "enterprise" has no role. So the one that has it gets a name that no file uses.
+ENTERPRISE = "revprod_enterprise"
+# The key of `DataFrame.attrs` under which `read_panel` lists the roles that its caller named.
+NAMED_ROLES = "revprod_roles"
 
 
 def with_roles(panel: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.DataFrame:
@@ -26,7 +30,18 @@ def with_roles(panel: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.Dat
         if not isinstance(name, Hashable) or name not in panel:
             hint = suggestion(str(name), map(str, panel)) or " Check its spelling."
             raise PanelError(f"columns names {name!r} for {role}, but the panel has no such column.{hint}")
-    return panel.assign(**{role: panel[name] for role, name in (columns or {}).items()})
+    marked = {role: role for role in panel.attrs.get(NAMED_ROLES, ()) if role in panel}
+    named = {ENTERPRISE if role == "enterprise" else role: name for role, name in {**marked, **(columns or {})}.items()}
+    return panel.assign(**{role: panel[name] for role, name in named.items()})
+
+
+def enterprises(panel: pd.DataFrame, column: str = ENTERPRISE) -> pd.Series:
+    """Each row's enterprise, as text. A blank one is that of the firm's nearest earlier year, or else a later one's."""
+    codes, values = pd.factorize(panel[column].to_numpy())
+    labels = np.array([*(_as_text(value).strip() or None for value in values), None], dtype=object)
+    order = np.argsort(panel["year"].to_numpy(), kind="stable")
+    named, firms = pd.Series(labels[codes[order]], order, "str"), panel["firm"].to_numpy()[order]
+    return named.groupby(firms).ffill().groupby(firms).bfill().sort_index().set_axis(panel.index)
 
 
 def one_industry(panel: pd.DataFrame, industry: str | int | None) -> pd.DataFrame:
@@ -37,7 +52,7 @@ def one_industry(panel: pd.DataFrame, industry: str | int | None) -> pd.DataFram
         return panel
     if missing := panel["industry"].isna().sum():
         raise PanelError(f"{missing} rows have no industry. Give each one, or drop them.")
-    names = {code: _industry_name(code) for code in panel["industry"].unique()}
+    names = {code: _as_text(code) for code in panel["industry"].unique()}
     known = sorted(set(names.values()))
     if industry is None and known[1:]:
         raise PanelError(
@@ -60,7 +75,7 @@ def checked_industries(panel: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]
     if missing := panel["industry"].isna().sum():
         raise PanelError(f"{missing} rows have no industry. Give each one, or drop them.")
     codes, values = pd.factorize(panel["industry"])
-    names = np.array([_industry_name(value) for value in values], dtype=object)
+    names = np.array([_as_text(value) for value in values], dtype=object)
     for name, rows in panel.groupby(names[codes]):
         yield str(name), checked_panel(rows.assign(industry=str(name)))
 
@@ -107,10 +122,10 @@ def industry_of(panel: pd.DataFrame) -> str:
             f"The panel has {len(names)} industries, among them {names[0]} and {names[1]}, and an estimate is "
             "for one. Select its rows, or drop the column 'industry' to treat them all as one market."
         )
-    return _industry_name(names[0])
+    return _as_text(names[0])
 
 
-def _industry_name(code: object) -> str:
+def _as_text(code: object) -> str:
     return str(int(code) if isinstance(code, float) and code.is_integer() else code)
 
 

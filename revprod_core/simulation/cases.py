@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from revprod_core.demand.copath import CopathCurves
-from revprod_core.estimation.production import THETAS
+from revprod_core.demand.forms.copath import CopathCurves
 from revprod_core.estimation.supply import Supply
 from revprod_core.numerics.arrays import log_sum_exp
 from revprod_core.panel.sample import Sample, window
 from revprod_core.simulation.economy import BETA, Economy, simulate_economy
 from revprod_core.spec import Spec
+from revprod_core.terms import THETAS
 from revprod_core.welfare.costs import QuadraticCosts
 from revprod_core.welfare.equilibrium import solve_baseline
 from revprod_core.welfare.measures import Welfare, marginal_cost_pricing

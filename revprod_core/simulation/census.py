@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from revprod_core.demand.copath import CopathCurves
+from revprod_core.demand.forms.copath import CopathCurves
 from revprod_core.numerics.arrays import Array
 from revprod_core.simulation.market import require_valid, solve_year
 from revprod_core.welfare.costs import CobbDouglasCosts

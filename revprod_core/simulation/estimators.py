@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from revprod_core.api.bootstrap import bootstrap_fit
+from revprod_core.api.bootstrap import bootstrap
 from revprod_core.api.hypothesis_tests import overidentification_test
 from revprod_core.api.joint import estimate_joint
 from revprod_core.api.yearly import estimate
 from revprod_core.comparators.common import Solution
 from revprod_core.comparators.table import compare_cell
+from revprod_core.demand import has_beta
 from revprod_core.inference.ces import MIN_DRAWS, ces_test_of_draws
-from revprod_core.joint.draws import of_last_year
 from revprod_core.panel.schema import ALL_INDUSTRIES
 from revprod_core.spec import Spec
 
@@ -34,9 +34,9 @@ class Estimates:
 
 def yearly_estimates(panel: pd.DataFrame, seed: int, *, spec: Spec, draws: int, rivals: bool) -> Estimates:
     fit = estimate(panel.assign(quantity=np.exp(panel["true_output"])), spec=spec)
-    record = bootstrap_fit(fit, draws, seed, jobs=1).record if draws else pd.DataFrame()
+    record = bootstrap(fit, draws=draws, seed=seed, jobs=1).record if draws else pd.DataFrame()
     overidentification, beta = overidentification_test(fit), fit.params["beta"]
-    has_ces_test = draws >= MIN_DRAWS and spec.demand == "copath" and not np.isnan(beta)
+    has_ces_test = draws >= MIN_DRAWS and has_beta(spec) and not np.isnan(beta)
     ces = ces_test_of_draws(beta, record)["p_value"] if has_ces_test else np.nan
     tests = dict(zip(_TESTS, (ces, overidentification.statistic, overidentification.p_value), strict=True))
     if rivals:
@@ -51,7 +51,7 @@ def joint_estimates(panel: pd.DataFrame, seed: int, *, spec: Spec, draws: int) -
     params, record = joint.params.loc[ALL_INDUSTRIES], pd.DataFrame()
     if draws:
         # A draw's `n` counts the year's firms, and the estimate's counts pairs of years.
-        record = of_last_year(joint.draws.loc[ALL_INDUSTRIES])[[*params.index.drop("n"), "converged", "reason"]]
+        record = joint.industries[ALL_INDUSTRIES].draws_of_params[[*params.index.drop("n"), "converged", "reason"]]
     last = joint.firms.xs(panel["year"].max(), level="year")
     firms = last.loc[last["in_sample"], ["tfp", "markup", "markup_smoothed"]]
     return Estimates(params, record, firms, joint.diagnostics, dict.fromkeys(_TESTS, np.nan), _alone("joint", params))

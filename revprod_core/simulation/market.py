@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from revprod_core.demand.copath import CopathCurves
+from revprod_core.demand.forms.copath import CopathCurves
 from revprod_core.errors import SpecError
 from revprod_core.numerics.arrays import Array
 from revprod_core.welfare.costs import CobbDouglasCosts

@@ -2,19 +2,20 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from revprod_core.disclosure.rules import Disclosure
 from revprod_core.display import charts, labels
 from revprod_core.display.chart import Chart
 from revprod_core.display.result import Column, Plots, Result, chosen
 from revprod_core.display.sheet import Sheet
 from revprod_core.display.summaries import figure
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
-from revprod_core.inference.intervals import interval_label
+from revprod_core.inference.draws import interval_label, summarize_draws
 from revprod_core.joint.model import MIN_MARKET
 from revprod_core.joint.settings import require_supported
 from revprod_core.panel.sample import window
@@ -64,7 +65,7 @@ class MonteCarlo(Result):
     comparison: pd.DataFrame
     firms: pd.DataFrame
     draws: pd.DataFrame
-    failures: pd.Series
+    failures: pd.Series = field(default_factory=pd.Series)
     estimator: str = "yearly"
 
     @property
@@ -82,9 +83,22 @@ class MonteCarlo(Result):
         """By term, the mean of its estimates."""
         return self.summary()["mean"].rename("estimate")
 
-    def tidy(self) -> pd.DataFrame:
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row per term: the mean `estimate`, and the other columns of `summary`."""
-        return self.summary().rename(columns={"mean": "estimate"}).reset_index()
+        return self._tidy(level).drop(columns=["ci_low", "ci_high"])
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """By term, the interval that holds this part of the replications' estimates: ci_low and ci_high."""
+        return super().confint(level)
+
+    @property
+    def warnings(self) -> list[str]:
+        """How many replications gave no estimate."""
+        return [f"{len(self.failures)} replications gave no estimate. The first: {each}" for each in self.failures[:1]]
+
+    def _tidy(self, level: float = 0.95) -> pd.DataFrame:
+        ends = summarize_draws(self.params, self.estimates, level)[["ci_low", "ci_high"]]
+        return self.summary().rename(columns={"mean": "estimate"}).join(ends).reset_index()
 
     def summary(self) -> pd.DataFrame:
         """By term: truth, mean, bias, sd, rmse, the mean se, coverage, and the replications that gave it a value.
@@ -148,15 +162,24 @@ class MonteCarlo(Result):
 
     def _columns(self) -> list[Column]:
         tidy, name, facts = self.tidy(), self.estimator.capitalize(), {"Replications": f"{len(self.statistics):,}"}
-        truth = Column("Truth", tidy[["term"]].assign(estimate=tidy["truth"]), notes=[labels.OF_WELFARE])
+        truth = Column("Truth", tidy[["term"]].assign(estimate=tidy["truth"]), remarks=labels.ON_WELFARE)
         notes = [
             "Means over the replications, with the standard deviation of the error in parentheses.",
-            labels.OF_WELFARE,
         ]
         means = tidy[["term", "estimate"]].assign(sd=tidy["sd"])
-        return [truth, Column(name, means, facts=facts, notes=notes, assumed_returns=self.spec.returns_to_scale)]
+        return [
+            truth,
+            Column(
+                name,
+                means,
+                facts=facts,
+                notes=notes,
+                assumed_returns=self.spec.returns_to_scale,
+                remarks=labels.ON_WELFARE,
+            ),
+        ]
 
-    def _plots(self) -> Plots:
+    def _plots(self, rules: Disclosure | None) -> Plots:
         def errors(term: str = "theta_m") -> Chart | None:
             term = chosen("term", term, self.params.index.tolist())
             values, label = self.estimates[term] - self.truth[term], f"{labels.axis(term)}: estimate less truth"

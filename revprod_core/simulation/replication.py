@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revprod_core.errors import EstimationError, RevprodWarning
-from revprod_core.inference.intervals import summarize_draws
+from revprod_core.inference.draws import summarize_draws
 from revprod_core.simulation.census import CensusDesign
 from revprod_core.simulation.design import AnyDesign, simulate
 from revprod_core.simulation.estimators import Estimates

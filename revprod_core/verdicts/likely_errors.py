@@ -8,10 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from revprod_core.checks import Concern
+from revprod_core.joint.checks import MORE_DATA
 from revprod_core.joint.model import JointModel
 from revprod_core.joint.steps import sampling_errors
+from revprod_core.notes import Note
+from revprod_core.terms import Basis
 from revprod_core.verdicts import concerns
-from revprod_core.verdicts.concerns import Concern, summed
+from revprod_core.verdicts.concerns import summed
 
 # So many standard errors count as the likely sampling error.
 _OF_ELASTICITY, _OF_BETA = 1.5, 1.65
@@ -25,8 +29,38 @@ _BETA_BY_LERNER, _WELFARE_BY_LERNER = 0.15, 0.8
 _MARKUP_MARGIN = 1.1
 _NEAR_ONE = 0.1
 
-_MORE_DATA = "Add years, or use a broader industry."
-_BETTER_MATERIALS = "Measure materials as used, net of changes in stocks."
+
+_IMPRECISE = Note(
+    code="imprecise_elasticities",
+    text="The elasticities have asymptotic standard errors of up to {error:.3f}.",
+    advice=MORE_DATA,
+    rests_on=Basis.PARAMETERS,
+)
+_IMPRECISE_BETA = Note(
+    code="imprecise_beta",
+    text="β has an asymptotic standard error of {error:.2f}.",
+    advice=MORE_DATA,
+    rests_on=Basis.DEMAND,
+)
+_NOISY_SHARE = Note(
+    code="noisy_share",
+    text="{noise:.0%} of the variance of the material share is noise.",
+    advice="Measure materials as used, net of changes in stocks.",
+    rests_on=Basis.DEMAND,
+)
+_NOISY_REVENUE = Note(
+    code="noisy_revenue",
+    text="Revenue seems to be recorded with error.",
+    advice="Measure revenue as production, not as sales.",
+    rests_on=Basis.DEMAND,
+)
+_THIN_MARGINS = Note(
+    code="thin_margins",
+    text="Markups are so near 1 that a small error in θm changes the margins greatly.",
+    advice=MORE_DATA,
+    rests_on=Basis.MARKET,
+    weighted=True,
+)
 
 
 @dataclass(frozen=True)
@@ -72,35 +106,33 @@ class Precision:
 
 def likely_errors(model: JointModel, found: Precision) -> Iterator[Concern]:
     noise, flexible = found.share_noise / found.share_variance, model.steps.production.flexible
-    sampling = f"The elasticities have asymptotic standard errors of up to {found.elasticity_error:.3f}.", _MORE_DATA
-    noisy = f"{model.steps.noise.noise:.0%} of the variance of the material share is noise.", _BETTER_MATERIALS
-    in_revenue = "Revenue seems to be recorded with error.", "Measure revenue as production, not as sales."
+    sampling, noisy = _IMPRECISE(error=found.elasticity_error), _NOISY_SHARE(noise=model.steps.noise.noise)
+    in_revenue = _NOISY_REVENUE()
     share_by_lerner = found.share_noise * found.mean_lerner
     in_theta = [
-        (_OF_ELASTICITY * found.elasticity_error, *sampling),
-        (_BIAS_BY_SHARE * share_by_lerner, *noisy),
-        (_BIAS_BY_REVENUE * found.revenue_noise, *in_revenue),
+        (_OF_ELASTICITY * found.elasticity_error, sampling),
+        (_BIAS_BY_SHARE * share_by_lerner, noisy),
+        (_BIAS_BY_REVENUE * found.revenue_noise, in_revenue),
     ]
     yield summed("elasticities", concerns.ELASTICITY, *in_theta)
     yield summed("markups", concerns.MEAN_MARKUP * flexible, *in_theta)
-    yield summed("markups", concerns.MARKUP_CORRELATION, (_MARKUP_MARGIN * (1 - np.sqrt(1 - noise)), *noisy))
+    yield summed("markups", concerns.MARKUP_CORRELATION, (_MARKUP_MARGIN * (1 - np.sqrt(1 - noise)), noisy))
     yield summed(
         "tfp",
         concerns.TFP_CORRELATION * found.tfp_variance,
-        (_TFP_BY_SAMPLING * found.elasticity_error**2, *sampling),
-        (_TFP_BY_SHARE * _hidden_variance(found, model.steps.noise.persistence), *noisy),
-        (_TFP_BY_REVENUE * found.revenue_noise, *in_revenue),
+        (_TFP_BY_SAMPLING * found.elasticity_error**2, sampling),
+        (_TFP_BY_SHARE * _hidden_variance(found, model.steps.noise.persistence), noisy),
+        (_TFP_BY_REVENUE * found.revenue_noise, in_revenue),
     )
 
     of_theta = summed("elasticities", 1.0, *in_theta)
-    in_lerner, said = of_theta.size / flexible / found.lerner, (of_theta.reason, of_theta.advice)
-    if found.lerner < _NEAR_ONE:
-        said = "Markups are so near 1 that a small error in θm changes the margins greatly.", _MORE_DATA
-    of_beta = f"β has an asymptotic standard error of {found.beta_error:.2f}.", _MORE_DATA
+    in_lerner = of_theta.size / flexible / found.lerner
+    said = _THIN_MARGINS() if found.lerner < _NEAR_ONE else of_theta.message
+    of_beta = _IMPRECISE_BETA(error=found.beta_error)
     yield summed(
-        "curvature", concerns.BETA, (_OF_BETA * found.beta_error, *of_beta), (_BETA_BY_LERNER * in_lerner, *said)
+        "curvature", concerns.BETA, (_OF_BETA * found.beta_error, of_beta), (_BETA_BY_LERNER * in_lerner, said)
     )
-    yield summed("welfare", concerns.WELFARE, (_WELFARE_BY_LERNER * in_lerner, *said))
+    yield summed("welfare", concerns.WELFARE, (_WELFARE_BY_LERNER * in_lerner, said))
 
 
 def _hidden_variance(found: Precision, persistence: float) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, matched
-from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS, PERCENTILES
+from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS, term
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Population:
     tfp: Array
     sales: Array
     cost: Array
-    clipped: int
+    clipped: NDArray[np.bool_]
     clipped_sales: float
 
     @classmethod
@@ -62,9 +62,7 @@ class Population:
         clipped = (markup != firms.markup) | (np.abs(tfp - firms.tfp) > 1e-9)
         revenue = np.exp(firms.revenue - firms.revenue.max())
         sales = revenue * np.minimum(firms.material_share / share, 1)
-        return cls(
-            firm, markup, tfp, sales, share * sales, int(clipped.sum()), float(100 * revenue @ clipped / revenue.sum())
-        )
+        return cls(firm, markup, tfp, sales, share * sales, clipped, float(100 * revenue @ clipped / revenue.sum()))
 
     def weighted(self, aggregate: str) -> Weighted:
         """For a name such as markup_by_sales."""
@@ -76,16 +74,13 @@ def aggregates(populations: Mapping[int, Population], with_tfp: bool) -> pd.Data
     """By year, `AGGREGATE_TERMS` and `CHANGE_TERMS`. TFP can be compared between years only `with_tfp`."""
     rows, before = {}, None
     for year, now in populations.items():
-        row: dict[str, float] = {"n_firms": len(now.firm), "tfp_mean": now.tfp.mean()}
-        row |= {"n_clipped": now.clipped, "clipped_sales": now.clipped_sales}
-        row |= {name: now.weighted(name).mean() for name in DECOMPOSED}
-        row |= {f"markup_p{p}": x for p, x in zip(PERCENTILES, np.percentile(now.markup, PERCENTILES), strict=True)}
+        row = {name: each.of_year(now) for name, each in AGGREGATE_TERMS.items() if each.of_year}
         if before:
             stayed = np.isin(now.firm, before.firm).sum()
             row |= {"n_entrants": len(now.firm) - stayed, "n_exiters": len(before.firm) - stayed}
             for name in DECOMPOSED:
                 row |= {f"{name}_{part}": x for part, x in decompose(before.weighted(name), now.weighted(name)).items()}
-        rows[year] = {name: value for name, value in row.items() if with_tfp or not name.startswith("tfp")}
+        rows[year] = {name: value for name, value in row.items() if with_tfp or not term(name).needs_index}
         before = now
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=[*AGGREGATE_TERMS, *CHANGE_TERMS], dtype=float)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from revprod_core.errors import PanelError
-from revprod_core.inference.draws import Draw
+from revprod_core.estimator import Draw
 from revprod_core.numerics.arrays import Array
 from revprod_core.panel.sample import Sample, lacking_amounts
 from revprod_core.prediction import usable_firms

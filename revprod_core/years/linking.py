@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from numbers import Real
 
 from revprod_core.errors import SpecError
-from revprod_core.estimation.production import THETAS
 from revprod_core.settings import described
 from revprod_core.spec import INPUTS, Spec
+from revprod_core.terms import THETAS
 
 SCALES = ("returns_to_scale", "innovation_variance", *THETAS)
 INDEX_FORMULAS = ("tornqvist", "laspeyres")

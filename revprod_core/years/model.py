@@ -1,19 +1,22 @@
 """From each year's steps 1 to 3 to the industry over time. The estimate, its draws and the assets all come here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from revprod_core.errors import SpecError
+from revprod_core.errors import EstimationError, SpecError
 from revprod_core.estimation.production import Firms
-from revprod_core.estimation.supply import Supply
-from revprod_core.model import Model, complete_model
+from revprod_core.estimation.supply import Supply, estimate_supply
+from revprod_core.estimator import Draw, Estimator, TermRows
+from revprod_core.model import Model, YearlyEstimator, complete_model
 from revprod_core.numerics.arrays import Array
 from revprod_core.prediction import predict_firms, within_the_model
 from revprod_core.spec import Spec
+from revprod_core.terms import YEAR_TERMS
 from revprod_core.years.aggregates import Bounds, Population, aggregates
 from revprod_core.years.industry import Industry
 from revprod_core.years.levels import Prices, linked, mean_inputs, median_gaps, output_at, output_constants
@@ -104,3 +107,45 @@ def link_years(
         firms = linked(firms, constants, output_at(reference, industry, functions))
     gaps = median_gaps(prices, constants)
     return YearsModel(industry, spec, models, firms, outside, tuple(constants), reference, gaps, tfp_range)
+
+
+Supplies: TypeAlias = tuple[tuple[int, Supply], ...]
+
+
+@dataclass(frozen=True)
+class YearsEstimator(Estimator[Industry, Supplies, YearsModel]):
+    """The paper's estimator in these years at once. They share firms, so their errors are not independent."""
+
+    spec: Spec
+    linking: Linking
+    pooled: bool
+    years: Sequence[int]
+
+    keys = ("year",)
+
+    def prepare(self, panel: pd.DataFrame) -> Industry:
+        samples = {year: YearlyEstimator(self.spec, year).prepare(panel) for year in self.years}
+        return Industry.of(panel, samples, self.spec)
+
+    def resample(self, data: Industry, draw: Draw) -> Industry:
+        return data.resample(draw)
+
+    def fit(self, data: Industry) -> Supplies:
+        """Steps 1 to 3 of every year. One that fails takes all with it, as scales and changes need them all."""
+        supplies = []
+        for number, year in data.years.items():
+            try:
+                supplies.append((number, estimate_supply(year.sample, self.spec)))
+            except EstimationError as error:
+                raise EstimationError(f"In {number}: {error}") from None
+        return tuple(supplies)
+
+    def model(self, data: Industry, fitted: Supplies) -> YearsModel:
+        return link_years(data, dict(fitted), self.spec, self.linking, self.pooled)
+
+    def terms(self, model: YearsModel) -> TermRows:
+        rows = zip(model.by_year().reset_index().to_dict("records"), model.models.values(), strict=True)
+        return [row | {"converged": each.supply.converged, "reason": each.reason} for row, each in rows]
+
+    def no_terms(self, data: Industry) -> TermRows:
+        return [{"year": year, **dict.fromkeys(YEAR_TERMS, np.nan)} for year in self.years]

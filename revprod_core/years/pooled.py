@@ -15,10 +15,11 @@ import pandas as pd
 
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.output_surface import OutputSurface
-from revprod_core.estimation.production import THETAS, Firms, ProductionFunction
+from revprod_core.estimation.production import Firms, ProductionFunction
 from revprod_core.estimation.supply import Supply
 from revprod_core.numerics.arrays import matched
 from revprod_core.panel.sample import CrossSection, Sample
+from revprod_core.terms import THETAS
 from revprod_core.years.industry import Industry
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from revprod_core.inference.intervals import summarize_draws
+from revprod_core.inference.draws import summarize_draws
 from revprod_core.terms import AGGREGATE_TERMS, CHANGE_TERMS, DECOMPOSED, PARTS
 
-TRENDING = ("mean_markup", *(name for name in AGGREGATE_TERMS if name.startswith(("markup", "tfp"))), "overall")
+TRENDING = ("mean_markup", *(name for name, each in AGGREGATE_TERMS.items() if each.unit == "number"), "overall")
 
 
 def trends(by_year: pd.DataFrame) -> pd.Series:
@@ -27,12 +27,12 @@ def decomposition(by_year: pd.DataFrame) -> pd.DataFrame:
 
 def tidy_years(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
     """One row per year and parameter or aggregate. `draws` has the columns of `by_year`, by draw and year."""
-    return _summarized(by_year.drop(columns=list(CHANGE_TERMS)), draws, level)
+    return tidy_all(by_year.drop(columns=list(CHANGE_TERMS)), draws, level)
 
 
 def tidy_decomposition(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
     """One row per year, aggregate and part of its change `since` the estimated year before."""
-    rows = _summarized(by_year[list(CHANGE_TERMS)], draws, level).dropna(subset="estimate")
+    rows = tidy_all(by_year[list(CHANGE_TERMS)], draws, level).dropna(subset="estimate")
     names = {f"{name}_{part}": (name, part) for name in DECOMPOSED for part in PARTS}
     keys = pd.DataFrame([names[term] for term in rows["term"]], rows.index, ["aggregate", "part"])
     since = rows["year"].map(dict(zip(by_year.index[1:], by_year.index, strict=False))).rename("since")
@@ -47,7 +47,12 @@ def tidy_trends(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95)
     return summarize_draws(trends(by_year), slopes.reset_index(drop=True), level).reset_index()
 
 
-def _summarized(by_year: pd.DataFrame, draws: pd.DataFrame, level: float) -> pd.DataFrame:
+def tidy_all(by_year: pd.DataFrame, draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+    """One row per year and column of `by_year`."""
     of_year = draws.index.get_level_values("year")
     rows = {year: summarize_draws(values, draws[of_year == year], level) for year, values in by_year.iterrows()}
     return pd.concat(rows, names=["year"]).reset_index()
+
+
+def tidy_year(by_year: pd.DataFrame, draws: pd.DataFrame, year: int) -> pd.DataFrame:
+    return tidy_all(by_year.loc[[year]], draws)

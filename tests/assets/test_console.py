@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import revprod_core as rp
+from revprod_assets.cli.reading import briefly
 from revprod_assets.cli.results import print_first_estimates, print_results
-from revprod_assets.report.labels import briefly
 from revprod_assets.stages.graph import STAGES
 from tests.assets.studies import Folder, revprod, start, two_industries
 

@@ -114,7 +114,7 @@ def test_a_wrong_setting_is_refused(base, tmp_path, config, message):
 
 def test_the_comparison_of_a_study_does_not_load_scikit_learn():
     script = (
-        "import sys, revprod_core as rp, revprod_assets.stages.comparison as stage, revprod_assets.stages.graph;"
+        "import sys, revprod_core as rp, revprod_assets.stages.robustness as stage, revprod_assets.stages.graph;"
         "rows = rp.simulate(100, 4).eval('material_share = materials / revenue');"
         "assert stage.compare_cell(rows, rp.Spec(), None)['theta_m'].count() == 5;"
         "assert 'sklearn' not in sys.modules"

@@ -7,7 +7,6 @@ import pytest
 
 from revprod_assets.cli.work import describe_work
 from revprod_assets.stages import bootstrap, steps, summary
-from revprod_assets.store import displaced
 from tests.assets.studies import Folder, revprod, two_industries, up_to
 
 EVERYTHING = "trends = true\njoint = true\n[scenarios.levy]\ntax = 0.1\n"
@@ -67,7 +66,7 @@ def test_prune_frees_the_space_and_keeps_what_is_current(folder, capsys):
     freed = size - folder.store.stat().st_size
     assert freed > 100_000 and f"freed {freed / 1e6:.2f} MB" in capsys.readouterr().out
     assert folder.contents() == before and before["my_notes"]
-    assert folder.query(f"FROM duckdb_tables() WHERE schema_name = '{displaced.SCHEMA}'").empty
+    assert folder.query("FROM duckdb_tables() WHERE schema_name = 'displaced'").empty
 
     assert revprod("prune", "--out", folder.out) == 0
     assert "no displaced work" in capsys.readouterr().out

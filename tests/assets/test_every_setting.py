@@ -68,6 +68,7 @@ STUDY = {
     "draws": ({}, {"draws": 3}),
     "seed": ({}, {"seed": 1}),
     "joint": ({}, {"joint": False}),
+    "yearly": ({}, {"yearly": False}),
     "conventional": ({"conventional": ["ols", "acf"]}, {"conventional": {"methods": ["lp", "acf"], "translog": True}}),
     "scenarios": ({}, {"scenarios": {"levy": {"tax": 0.2}, "cap": {"markup_cap": 1.1}}}),
     "robustness": ({}, {"robustness": {"control_knots": [2]}}),

@@ -15,6 +15,7 @@ from revprod_assets.stages.data import CLEANED_PANEL
 from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.database import Store
 from revprod_core.inference.diagnostics import CHECKS
+from revprod_core.inference.draws import DRAW_CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
 from revprod_core.verdicts.concerns import RESULTS
 from revprod_core.verdicts.cross_checks import CROSS_CHECKS
@@ -136,7 +137,7 @@ def test_the_ui_names_cells_and_checks_and_the_next_run_names_the_launchpad(fold
     checks = {(each.asset_key.path[0], each.check_name) for each in result.get_asset_check_evaluations()}
     assert {("demand_shocks", "shock_persistence"), ("hsa_parameters", "beta_interior")} <= checks
     shown = {name for asset, name in checks if asset != "verdicts" and not name.endswith("_schema")}
-    assert shown == set(folder.query("FROM diagnostics")["name"]) < set(CHECKS)
+    assert shown == set(folder.query("FROM diagnostics")["name"]) < set(CHECKS.checks | DRAW_CHECKS.checks)
 
     assert revprod("run", "--config", folder.config, "--draws", 2, "--dry-run") == 0
     printed = capsys.readouterr().out
@@ -146,7 +147,9 @@ def test_the_ui_names_cells_and_checks_and_the_next_run_names_the_launchpad(fold
 def test_every_check_has_a_home_and_every_asset_its_true_parents(folder):
     graph = build_definitions(folder.study()).resolve_asset_graph()
     names = [key.name for key in graph.asset_check_keys if not key.name.endswith("_schema")]
-    assert sorted(names) == sorted([*CHECKS, *JOINT_CHECKS, *CROSS_CHECKS, *RESULTS])
+    assert sorted(names) == sorted(
+        [*CHECKS.checks, *JOINT_CHECKS.checks, *[*DRAW_CHECKS.checks] * 2, *CROSS_CHECKS.checks, *RESULTS]
+    )
     for stage in STAGES:
         parents = {key.path[0] for key in graph.get(dg.AssetKey(stage.name)).parent_keys}
         assert parents >= {parent.name for parent in stage.parents}

@@ -10,7 +10,6 @@ import pytest
 from revprod_assets.config import Recipe
 from revprod_assets.errors import WorkerError
 from revprod_assets.pipeline.run import open_run
-from revprod_assets.stages import years
 from revprod_assets.stages.bootstrap import BOOTSTRAP_FITTED
 from revprod_assets.stages.graph import STAGES
 from revprod_core.errors import EstimationError
@@ -71,7 +70,7 @@ def test_a_failed_estimate_across_years_is_status_1(folder, monkeypatch, capsys)
     def fail(*_):
         raise EstimationError("No scale fits.")
 
-    monkeypatch.setattr(years, "link_years", fail)
+    monkeypatch.setattr("revprod_core.years.model.link_years", fail)
     folder.write(config="trends = true")
     assert revprod("run", "--config", folder.config, "--draws", 0) == 1
     assert "No scale fits." in capsys.readouterr().out

@@ -37,7 +37,7 @@ def test_the_joint_fit_is_the_librarys_with_its_draws(stored):
 def test_a_yearly_fit_is_the_librarys_and_nothing_is_estimated_again(stored, monkeypatch):
     panel = stored.panel.query("industry == 'a'")
     direct = rp.bootstrap(panel, draws=2, seed=3, jobs=1)
-    for search in ("estimation.demand_shocks.minimize", "demand.copath.grid_minimum"):
+    for search in ("estimation.demand_shocks.minimize", "demand.forms.copath.grid_minimum"):
         monkeypatch.setattr(f"revprod_core.{search}", None)
     loaded = load_study(stored.out).bootstrap("a", 4)
     assert_frame_equal(loaded.tidy(), direct.tidy())

@@ -4,6 +4,7 @@ For other settings, test_every_setting shows that.
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -12,7 +13,7 @@ from revprod_assets.errors import UpstreamError
 from revprod_assets.pipeline import causes, plan
 from revprod_assets.stages import data, steps, summary
 from revprod_assets.stages.graph import STAGES
-from revprod_core.demand import ESTIMATORS
+from revprod_core.demand import FORMS
 from revprod_core.estimation import demand_shocks, profile_likelihood
 from tests.assets.studies import Folder, two_industries, up_to
 
@@ -38,8 +39,8 @@ def searches(monkeypatch):
     problem = demand_shocks.RevenueProblem
     monkeypatch.setattr(problem, "solve", counting(1, problem.solve, 0.5))  # twice a fit
     monkeypatch.setattr(likelihood, "maximize", counting(2, likelihood.maximize))
-    for name, estimator in ESTIMATORS.items():
-        monkeypatch.setitem(ESTIMATORS, name, counting(4, estimator))
+    for name, form in FORMS.items():
+        monkeypatch.setitem(FORMS, name, replace(form, estimate=counting(4, form.estimate)))
     return counts
 
 

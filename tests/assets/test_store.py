@@ -17,7 +17,7 @@ from revprod_assets.stages.graph import STAGES
 from revprod_assets.store.codec import STORED_CLASSES, from_json, to_json
 from revprod_assets.store.database import FORMAT_VERSION, Store
 from revprod_assets.store.tables import results
-from revprod_core.demand import ESTIMATORS
+from revprod_core.demand import FORMS
 from revprod_core.estimation.supply import Supply
 from revprod_core.joint.steps import JointSteps
 from tests.assets.studies import ROOT, Folder, contents, revprod, start, two_industries
@@ -167,7 +167,7 @@ def test_the_registry_has_every_class_that_a_fitted_function_is_made_of(paper_fi
         parts = get_type_hints(kind).values() if is_dataclass(kind) else get_args(kind)
         return set(filter(is_dataclass, [kind])).union(*map(made_of, parts))
 
-    demand_systems = [get_type_hints(estimate)["return"] for estimate in ESTIMATORS.values()]
+    demand_systems = [form.system for form in FORMS.values()]
     assert set().union(*map(made_of, [Supply, JointSteps, *demand_systems])) == set(STORED_CLASSES.values())
     with pytest.raises(TypeError, match="Add it to STORED_CLASSES"):
         to_json(paper_fit.model.firms)
@@ -183,7 +183,7 @@ def test_a_store_of_format_1_opens_whole_and_runs_on(tmp_path, capsys):
 
     assert not [line for line in folder.run(stages=[]).departures() if "unset" in line and "trends" not in line]
     after = folder.contents()
-    assert all(after[table] == rows for table, rows in before.items())
+    assert all({row.replace(', "codes": null', "") for row in after[table]} == rows for table, rows in before.items())
     for table in (name for name in before if name.endswith("_fitted")):
         assert all(from_json(text) for text in folder.query(f"FROM {table}")["fitted"].dropna())
 

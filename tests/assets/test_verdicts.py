@@ -38,7 +38,7 @@ def records(table):
 @pytest.mark.parametrize("table", ["verdicts", "ranges", "cross_checks"])
 def test_a_loaded_result_works_out_what_the_run_stored(judged, table):
     study = load_study(judged.out)
-    stored = study.table(table).query("industry == 'large'").drop(columns="industry")
+    stored = study.table(table).query("industry == 'large'").drop(columns=["industry", "codes"], errors="ignore")
     joint = getattr(study.joint, table).query("industry == 'large'")
     for key, own in {("joint", 5): joint, ("yearly", 4): getattr(study.fit("large", 4), table)}.items():
         rows = stored.set_index(["estimator", "year"]).sort_index().loc[[key]]

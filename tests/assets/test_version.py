@@ -18,7 +18,8 @@ def share(cost, revenue=None, *, names={"a": 1, **{}}):
     if cost:  # a comment
         cost = min(cost, 1)
         revenue = (cost + 1) * 2
-    return f"θ# {cost:.{revenue}f} of {revenue!r:>5}" " in all"
+    Term("cost", label="Cost", meaning=f"The cost of {cost} units.")
+    return f"θ#{cost:.{revenue}f}of{revenue!r:>5}" "in_all"
 '''
 
 
@@ -44,11 +45,13 @@ def version_of(tmp_path, monkeypatch):
         ("min(cost, 1)", "min(\n            cost,\n            1,\n        )"),
         ("if cost:", "if (cost):"),
         ('"a"', "'a'"),
-        ('" " in all', " in all"),
+        ('" "in_all', "in_all"),
+        ('label="Cost"', 'label="Costs"'),
+        ("The cost of {cost} units.", "What {cost:,} units cost."),
         ("\n", "\r\n\r\n"),
     ],
 )
-def test_comments_docstrings_and_layout_leave_it_alone(version_of, old, new):
+def test_comments_wording_and_layout_leave_it_alone(version_of, old, new):
     assert old in SOURCE
     assert version_of(SOURCE.replace(old, new)) == version_of(SOURCE)
 
@@ -60,7 +63,8 @@ def test_comments_docstrings_and_layout_leave_it_alone(version_of, old, new):
         ("cost, 1)", "cost, True)"),
         ("(cost + 1) * 2", "cost + 1 * 2"),
         ("        revenue = (", "    revenue = ("),
-        ("θ# ", "θ#  "),
+        ("θ#", "θ##"),
+        ('Term("cost"', 'Term("costs"'),
         ("}f}", "}g}"),
         ("!r", ""),
         ("revenue=None", "revenue"),
@@ -69,6 +73,24 @@ def test_comments_docstrings_and_layout_leave_it_alone(version_of, old, new):
 )
 def test_any_change_to_the_code_changes_it(version_of, old, new):
     assert version_of(SOURCE.replace(old, new)) != version_of(SOURCE)
+
+
+def test_an_edited_label_or_message_of_the_core_leaves_it_alone(tmp_path, monkeypatch):
+    core = shutil.copytree(ROOT / "revprod_core", tmp_path / "core", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(version, "_MEMO", tmp_path / "memo.txt")
+    before = version.code_version.__wrapped__()
+    monkeypatch.setattr(version.revprod_core, "__file__", str(core / "__init__.py"))
+    for name, old, is_same in [
+        ("display/labels.py", '"n/a"', True),
+        ("terms.py", '"Mean markup"', True),
+        ("joint/checks.py", '"The material share is hard to believe"', True),
+        ("joint/notes.py", '"Merge the rare category with another."', True),
+        ("joint/checks.py", '"share_level"', False),
+    ]:
+        text = (core / name).read_text(encoding="utf-8")
+        assert old in text
+        (core / name).write_text(text.replace(old, f'{old[:-1]}s"'), encoding="utf-8")
+        assert (version.code_version.__wrapped__() == before) == is_same
 
 
 def test_sources_that_have_not_changed_are_not_parsed_again(version_of, monkeypatch):

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import revprod_core as rp
-from revprod_core.api import joint, yearly
 
 TABLES = ("verdicts", "ranges", "alternatives", "cross_checks")
 RESULTS = ["elasticities", "markups", "tfp", "curvature", "welfare"]
@@ -15,13 +14,10 @@ def panel():
     return rp.simulate(200, 5)
 
 
-@pytest.mark.parametrize(
-    ("module", "assess", "estimate"),
-    [(yearly, "assess_yearly", rp.estimate), (joint, "assess_joint", rp.estimate_joint)],
-)
-def test_they_are_computed_once_and_only_when_they_are_used(module, assess, estimate, panel, monkeypatch):
-    calls, real = [], getattr(module, assess)
-    monkeypatch.setattr(module, assess, lambda *given: calls.append(given) or real(*given))
+@pytest.mark.parametrize(("kind", "estimate"), [(rp.Fit, rp.estimate), (rp.JointFit, rp.estimate_joint)])
+def test_they_are_computed_once_and_only_when_they_are_used(kind, estimate, panel, monkeypatch):
+    calls, real = [], kind._assess
+    monkeypatch.setattr(kind, "_assess", lambda fit: calls.append(fit) or real(fit))
     fit = estimate(panel)
     fit.summary(), fit._repr_html_(), fit.plot(), str(rp.table(fit))
     assert not calls

@@ -142,7 +142,7 @@ def test_a_scenario_gets_its_errors_from_the_draws(results):
     np.testing.assert_allclose(scenario.draws[terms], boot.draws[terms], rtol=1e-6)
     np.testing.assert_allclose(scenario.se[terms], boot.se[terms], rtol=1e-5)
     assert boot.fit.counterfactual(tax=0.1).se.isna().all()
-    one_lost = replace(boot, _fitted=[replace(boot._fitted[0], demand=None), *boot._fitted[1:3]])
+    one_lost = replace(boot, _fitted=[boot._fitted[0]._replace(demand=None), *boot._fitted[1:3]])
     assert "no result in 1 of 3 bootstrap draws" in one_lost.counterfactual(tax=0.1).warnings[-1]
 
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from revprod_core import Spec
-from revprod_core.demand import ESTIMATORS, estimate_demand
+from revprod_core import demand as step_4
+from revprod_core.demand import estimate_demand
 from revprod_core.estimation.production import Firms, ProductionFunction
 from revprod_core.numerics.arrays import uniform_ranks
 from revprod_core.panel.sample import Sample
 from revprod_core.welfare.counterfactual import run_scenario
 from revprod_core.welfare.scenario import Scenario
 
-EVERY_FORM = list(ESTIMATORS)
+EVERY_FORM = list(step_4.FORMS)
 # The forms that include CES, and so can match a market in which markups do not depend on size.
 FORMS = ["copath", "ces", "nonparametric"]
 AGGREGATORS = ["hsa", "hdia", "hiia"]

@@ -11,7 +11,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import logsumexp
 
 import revprod_core as rp
-from revprod_core.demand.copath import Copath, CopathCurves
+from revprod_core.demand.forms.copath import Copath, CopathCurves
 from revprod_core.welfare import measures
 from revprod_core.welfare.costs import CobbDouglasCosts
 from revprod_core.welfare.equilibrium import solve_baseline, solve_change

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import revprod_core as rp
-from revprod_core.demand.copath import Copath
+from revprod_core.demand.forms.copath import Copath
 from revprod_core.demand.observed import ObservedDemand
 from tests.demand.markets import AGGREGATORS, EVERY_FORM, Economy, copath_firms
 

@@ -1,20 +1,15 @@
 """What the rest of revprod needs from every form of demand. Each failure names the step that a new form has missed."""
 
-import re
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import revprod_core as rp
-from revprod_assets.report.disclosure.firm_groups import Groups
-from revprod_assets.report.disclosure.rules import FEW
-from revprod_assets.report.disclosure.topics import of_term
 from revprod_assets.store.codec import from_json, to_json
-from revprod_core.demand import estimate_demand
-from revprod_core.display import labels
+from revprod_core.demand import FORMS, estimate_demand
 from revprod_core.estimation.regressors import Coding, Regressors
-from revprod_core.terms import JOINT_YEAR_TERMS, YEAR_TERMS, meaning
+from revprod_core.terms import JOINT_YEAR_TERMS, YEAR_TERMS, Basis, term
 from tests.demand.markets import EVERY_FORM, copath_firms
 
 EXPORTER = np.arange(80) % 2.0
@@ -37,12 +32,6 @@ def own_terms(form, demand):
     return {term for term in demand.params() if "[" not in term} - (COPATH_TERMS if form == "copath" else set())
 
 
-def test_the_spec_offers_the_forms_that_have_an_estimator():
-    rule = next(each.metadata["rule"] for each in fields(rp.Spec) if each.name == "demand")
-    offered = set(re.findall(r"'(\w+)'", rule.wanted))
-    assert offered == set(EVERY_FORM), "Name each form both in ESTIMATORS and in the options of Spec.demand."
-
-
 def test_it_comes_back_from_the_store_unchanged(demand):
     loaded = from_json(to_json(demand))
     assert loaded.params() == demand.params()
@@ -58,12 +47,10 @@ def test_its_parameters_replace_no_other_term(own_terms):
     assert not taken, f"Rename {taken}. The name already means something else in results and stores."
 
 
-def test_its_parameters_are_explained(own_terms):
-    for term in own_terms:
-        assert meaning(term), f"Add {term!r} to FURTHER_TERMS in revprod_core/terms.py."
-        assert labels.axis(term) != term, f"Add {term!r} to _TERMS in revprod_core/display/labels.py."
+def test_its_record_lists_its_parameters(form, own_terms):
+    assert own_terms <= FORMS[form].terms.keys(), "Declare them, and give them as the `terms` of its FORM."
 
 
-def test_its_parameters_are_withheld_when_too_few_firms_have_a_markup_above_1(demand):
-    for term in demand.params():
-        assert of_term(term, Groups(demand=FEW)), f"Add {term!r} to _TOPICS in report/disclosure/topics.py."
+def test_its_parameters_rest_on_the_firms_with_a_markup_above_1(demand):
+    for name in demand.params():
+        assert term(name).rests_on is Basis.DEMAND, f"Declare {name!r} with rests_on=Basis.DEMAND."

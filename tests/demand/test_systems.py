@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 import revprod_core as rp
 from revprod_core.demand import estimate_demand
 from revprod_core.demand.by_firm import demand_by_firm
-from revprod_core.demand.copath import CopathCurves, CopathObjective
+from revprod_core.demand.forms.copath import CopathCurves, CopathObjective
 from tests.demand.markets import EVERY_FORM, Economy, copath_firms, true_firms
 
 

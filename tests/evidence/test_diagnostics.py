@@ -8,7 +8,9 @@ from scipy import stats
 
 import revprod_core as rp
 from revprod_core.api.hypothesis_tests import overidentification_test
-from revprod_core.inference.diagnostics import CHECKS, diagnose
+from revprod_core.checks import as_frame
+from revprod_core.inference.diagnostics import CHECKS, Steps
+from revprod_core.inference.draws import DRAW_CHECKS, Record
 from revprod_core.numerics.newton import Convergence
 
 STOPPED = Convergence(False, 400, 1.0)
@@ -32,7 +34,8 @@ def checks(fit, **changes):
     }
     # A dict changes fields of a part; anything else takes its place.
     parts |= {name: replace(parts[name], **new) if isinstance(new, dict) else new for name, new in changes.items()}
-    return diagnose(**parts).set_index("name")
+    draws = Record(parts.pop("draws"))
+    return as_frame([*CHECKS.run(Steps.of(*parts.values())), *DRAW_CHECKS.run(draws)]).set_index("name")
 
 
 def failed(table):
@@ -44,7 +47,9 @@ def test_a_clean_fit_passes_every_check_in_silence(paper_panel):
         table = checks(rp.estimate(paper_panel))
     of_richer_models = {"step_2_instrument_strength", "firm_elasticities_in_range", "labor_fixed_in_welfare"}
     of_other_settings = {"floored_sales", "labor_fixed_in_production"}
-    assert list(table.index) == [name for name in CHECKS if name not in of_richer_models | of_other_settings]
+    assert list(table.index) == [
+        name for name in CHECKS.checks | DRAW_CHECKS.checks if name not in of_richer_models | of_other_settings
+    ]
     assert not failed(table)
 
 
@@ -90,7 +95,7 @@ def test_values_are_the_textbook_statistics(paper_fit):
 
 def test_scrambled_ids_are_flagged_before_any_step(paper_fit):
     sample = replace(paper_fit.sample, materials=np.random.default_rng(0).permuted(paper_fit.sample.materials, axis=0))
-    table = diagnose(sample, paper_fit.spec).set_index("name")
+    table = as_frame(CHECKS.run(Steps.of(sample, paper_fit.spec))).set_index("name")
     assert table["passed"].to_dict() == {"sample_size": True, "instrument_strength": False}
     assert "ids follow the same firm" in table.loc["instrument_strength", "message"]
 

@@ -27,7 +27,7 @@ def read_everything(joint):
     for name in ("params", "se", "firms", "by_year", "decomposition", "trends", "diagnostics", "draws"):
         assert not np.isinf(getattr(joint, name).select_dtypes("number").to_numpy()).any(), name
     assert all(each in joint.summary() for each in joint.warnings)
-    assert set(joint.diagnostics["name"]) <= set(JOINT_CHECKS)
+    assert set(joint.diagnostics["name"]) <= set(JOINT_CHECKS.checks)
 
 
 REFUSED = {

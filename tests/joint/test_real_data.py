@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import revprod_core as rp
-from revprod_core.joint.panel_checks import PANEL_CHECKS
 from tests.joint.panels import STRICT, failed
 
 pytestmark = STRICT
+PANEL_CHECKS = ("share_level", "jumps", "largest_firm", "copied_firms", "ids_follow_firms", "share_persistence")
 
 
 def assert_near(joint, pairs, theta_m):

@@ -9,7 +9,7 @@ import pytest
 import revprod_core as rp
 from revprod_core.simulation.cases import CASES, true_welfare
 from revprod_core.simulation.economy import BETA, THETA, Economy, simulate_economy
-from revprod_core.terms import meaning
+from revprod_core.terms import term as record_of
 from tests.joint.panels import FLEXIBLE, STRICT, failed, with_truth, within_years
 
 pytestmark = STRICT
@@ -164,7 +164,7 @@ def test_shifters(name):
     joint = rp.estimate_joint(recoded(panel) if recoded else panel, rp.Spec(**case.settings))
     params, found = joint.params.loc["all"], with_truth(joint, panel)
     assert not failed(joint)
-    assert all(map(meaning, params.index))
+    assert all(record_of(name).meaning for name in params.index)
     assert params[THETAS].tolist() == pytest.approx(THETA, abs=0.008)
     assert params["beta"] == pytest.approx(BETA, abs=0.04)
     for term, (truth, bound) in effects.items():

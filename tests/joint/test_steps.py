@@ -11,7 +11,7 @@ from scipy.stats import t as student
 import revprod_core as rp
 from revprod_assets.store.codec import from_json, to_json
 from revprod_core.estimation.student_likelihood import StudentLikelihood
-from revprod_core.inference.draws import Draw
+from revprod_core.estimator import Draw
 from revprod_core.joint.firms import firm_rows
 from revprod_core.joint.histories import Histories
 from revprod_core.joint.noise import ShareNoise, estimate_noise

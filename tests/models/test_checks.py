@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import revprod_core as rp
+from revprod_core.checks import as_frame
 from revprod_core.comparators.table import compare, compare_cell
 from revprod_core.estimation.demand_shocks import estimate_demand_shocks
-from revprod_core.inference.diagnostics import diagnose
+from revprod_core.inference.diagnostics import CHECKS, Steps
 from revprod_core.inference.overidentification import overidentification_of_cell
 from revprod_core.panel.sample import select_cell
 from revprod_core.simulation.cases import CASES
@@ -41,7 +42,7 @@ def test_instrument_strength_is_the_partial_f_of_the_specs_instruments():
         )
         return (short - long) / (long / 297)
 
-    strength = diagnose(sample, spec).set_index("name").loc["instrument_strength", "value"]
+    strength = as_frame(CHECKS.run(Steps.of(sample, spec))).set_index("name").loc["instrument_strength", "value"]
     assert strength == pytest.approx(min(partial_f(0), partial_f(1)))
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 import revprod_core as rp
 from revprod_core.simulation.cases import CASES, errors, true_welfare
 from revprod_core.simulation.economy import BETA, Economy, simulate_economy
-from revprod_core.terms import meaning
+from revprod_core.terms import term as record_of
 
 LASTING_SHOCKS = ("instrument_lag", "revenue_instruments")
 
@@ -26,7 +26,7 @@ def test_the_setting_recovers_what_the_default_model_misses(name):
     panel = case.panel(seed=0)
     (_, without), (fit, right) = (fit_with_errors(panel, spec) for spec in case.specs())
     assert right["converged"]
-    assert all(map(meaning, fit.params.index)), "each term is explained"
+    assert all(record_of(name).meaning for name in fit.params.index), "each term is explained"
     # Where demand shocks last, one panel's error has an sd of 0.008, so the bound is on a mean.
     more = [fit_with_errors(case.panel(seed), fit.spec)[1] for seed in range(1, 5) if name in LASTING_SHOCKS]
     assert np.mean([each["elasticity_error"] for each in (right, *more)]) < 0.02

@@ -10,7 +10,7 @@ from scipy.optimize import brentq, fsolve
 import revprod_core as rp
 from revprod_core.demand import estimate_demand
 from revprod_core.demand.by_firm import demand_by_firm
-from revprod_core.demand.copath import CopathCurves
+from revprod_core.demand.forms.copath import CopathCurves
 from revprod_core.estimation.production import THETAS, ProductionFunction
 from revprod_core.estimation.regressors import Coding, Regressors
 from revprod_core.simulation.cases import CASES, true_welfare

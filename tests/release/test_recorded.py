@@ -12,10 +12,20 @@ import revprod_assets
 from tests.assets.studies import RECORDS, STAMPS
 from tests.release import recorded
 
-# Searches stop at a tolerance, so another processor or BLAS moves an estimate in its last digits.
-CLOSE = {"rtol": 1e-4, "atol": 1e-6, "check_dtype": False}
+# Searches stop at a tolerance, so another processor or BLAS moves an estimate in its last digits. The release's
+# own code moves a draw of LP by 5e-6 between two processors, and the standard error of two draws by as much.
+CLOSE = {"rtol": 1e-4, "atol": 1e-5, "check_dtype": False}
 # These name the code and the run, or hold the searches' own state.
 UNRECORDED = [*STAMPS, "fingerprint", "code_version", "settings", "fitted"]
+# What that release published, and the rules of disclosure now withhold: a check of one firm, and mean markups whose
+# sample is a few firms from the joint estimator's.
+NOW_WITHHELD = {
+    "aggregates/csv/joint_diagnostics.csv": "name == 'largest_firm'",
+    "aggregates/csv/conventional_estimates.csv": "method == 'lp' and term.str.startswith('mean_markup')",
+}
+SHOWING_IT = {"every_estimator": [], "three_years": ["aggregates/results.tex", "aggregates/tables/conventional.tex"]}
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module", params=recorded.STUDIES)
@@ -64,9 +74,15 @@ def test_the_exported_files_are_the_same(name, today):
         path = today / "results" / file
         assert path.exists(), file
         if text and path.suffix == ".tex":
-            assert path.read_text(encoding="utf-8") == text, file
+            assert (path.read_text(encoding="utf-8") == text) != (file in SHOWING_IT[name]), file
         elif text:
             then, now = (unpacked(pd.read_csv(source)) for source in (io.StringIO(text), path))
+            if where := NOW_WITHHELD.get(file):
+                assert now.query(where).filter(["value", "estimate", "se"]).isna().all(axis=None)
+                then, now = (rows.query(f"not ({where})").infer_objects() for rows in (then, now))
+            if path.name == "withheld.csv":
+                now = now[~now["what"].str.startswith("Mean markups")]
+                then, now = (rows.sort_values(list(rows), ignore_index=True) for rows in (then, now))
             pd.testing.assert_frame_equal(now[list(then)], then, obj=file, **CLOSE)
 
 

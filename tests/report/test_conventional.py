@@ -31,7 +31,7 @@ def study(tmp_path_factory):
 
 
 def test_the_methods_stand_beside_both_estimators_with_the_warning_about_their_markups(study, tmp_path):
-    results = read_results(study.out)
+    results = read_results(study.out, screen=False)
     table = sections.of_conventional(results, "many")["conventional"]
     assert [line.labels[0] for line in table.lines] == [
         "Joint, 4",

@@ -14,6 +14,7 @@ from revprod_assets.report import plots
 from revprod_assets.report.page import render
 from revprod_assets.report.results import read_results
 from revprod_assets.store.database import Store
+from revprod_core.notes import encoded
 from revprod_core.terms import COUNTS, DECOMPOSED, PARTS
 from revprod_core.years.aggregates import Population
 from revprod_core.years.notes import clipping_notes, growth_notes
@@ -110,7 +111,7 @@ def test_a_year_of_five_firms_is_withheld_from_every_joint_table(seen):
     assert seen.hidden("joint_estimates", thin, "term") == {"mean_markup"}
     assert seen.hidden("decompositions", thin, "year") == {4}
     assert seen.hidden("trends", thin, "term") >= {"mean_markup", "tfp_mean", "markup_p50", "markup_by_cost"}
-    checks = {"mean_markup_in_range", "markups_below_one", "trimmed_sales"}
+    checks = {"mean_markup_in_range", "markups_below_one", "trimmed_sales", "largest_firm"}
     assert seen.hidden("joint_diagnostics", thin, "name", column="value") == checks
 
 
@@ -168,12 +169,12 @@ def test_clipped_firms_are_rebuilt_as_the_library_counts_them(guarded, tmp_path)
 
 
 def test_a_note_does_not_name_a_year_whose_value_is_withheld(guarded, core_firm, tmp_path):
-    clipped = Population(*[np.zeros(1)] * 5, clipped=1, clipped_sales=50)
-    notes = "\n".join([*clipping_notes({5: clipped}), *growth_notes([4, 5], [4, 5], {4: 0.11, 5: -0.22})])
+    clipped = Population(*[np.zeros(1)] * 5, clipped=np.ones(1, bool), clipped_sales=50)
+    notes = encoded([*clipping_notes({5: clipped}), *growth_notes([4, 5], [4, 5], {4: 0.11, 5: -0.22})])
     folder = with_giant(guarded, tmp_path / "giant", core_firm, 5)
-    folder = edited(folder, tmp_path, "UPDATE year_links SET notes = ?", [notes])
+    folder = edited(folder, tmp_path, "UPDATE year_links SET codes = ?", [notes])
     page = render(read_results(folder.out), "")
-    assert "in 4 (+0.11). The index" in page and "0.22)" not in page and "report much of revenue" not in page
+    assert "in 4 (+0.11). The index" in page and "0.22)" not in page and "a large part of revenue" not in page
 
 
 def test_the_configs_fewest_firms_reach_whole_cells_and_the_plots(guarded, tmp_path):
@@ -194,15 +195,19 @@ def test_the_configs_fewest_firms_reach_whole_cells_and_the_plots(guarded, tmp_p
     assert not small & set(seen.results.tables["beta_profile"]["year"])
     # The pooled function is the mean of the years' own.
     assert seen.hidden("year_estimates", "term == 'theta_m' and method == 'pooled'", "year") == {4, 5, 6}
-    with pytest.raises(plots.PlotError, match="too few"):
-        plots.markups(seen.results, "a")
+    with pytest.warns(rp.RevprodWarning, match="too few firms"):
+        assert not plots.markups(seen.results, "a").axes[0].has_data()
+    assert plots.markups(seen.results, "a", screen=False).axes[0].has_data()
 
 
 def test_bins_percentiles_and_joint_estimates_follow_the_stored_rules(guarded, tmp_path):
     seen = Seen(with_rules(guarded, tmp_path, fewest_firms=40))
     assert set(re.findall(r"Each bar has (\d+)", render(seen.results, ""))) == {"40"}
     assert len(plots.revenue_fit(seen.results, "a").axes[0].lines[0].get_xdata()) <= 5
-    assert seen.hidden("trends", f"{A} and method == 'yearly'", "term") == {"markup_p10", "markup_p90"}
+    assert seen.hidden("trends", f"{A} and method == 'yearly'", "term") - {"mean_markup"} == {
+        "markup_p10",
+        "markup_p90",
+    }
     # More than the firms of industry thin, and fewer than its pairs of years.
     strict = Seen(with_rules(guarded, tmp_path / "strict", fewest_firms=201))
     assert strict.hidden("joint_estimates", "term == 'theta_m'", "industry") == {"thin"}

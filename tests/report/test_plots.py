@@ -21,7 +21,7 @@ from tests.report.hostile import FORMULA, MARKUP, TINY
 @given(st.integers(0, 2000), st.sampled_from([0, 1, 8]), st.sampled_from([0.01, 1, 3]), st.integers(0, 99))
 def test_each_bar_and_each_tail_has_ten_firms(count, decimals, spread, seed):
     values = np.random.default_rng(seed).lognormal(0, spread, count).round(decimals)
-    bins = histogram(values, 10)
+    bins = histogram(values, 10, np.arange(len(values)))
     if count >= 100 and decimals == 8:
         assert bins
     if bins:
@@ -33,18 +33,21 @@ def test_each_bar_and_each_tail_has_ten_firms(count, decimals, spread, seed):
 
 def test_the_greatest_firm_does_not_move_a_histogram():
     values = np.sort(np.random.default_rng(0).lognormal(size=500))
-    before, after = histogram(values, 10), histogram(np.append(values[:-1], 1e9), 10)
+    before, after = (
+        histogram(values, 10, np.arange(len(values))),
+        histogram(np.append(values[:-1], 1e9), 10, np.arange(len(values))),
+    )
     assert all(np.array_equal(old, new) for old, new in zip(before, after, strict=True))
 
 
 def test_binned_means_are_those_of_ten_firms_or_more():
     x = np.arange(35.0)
-    bins = binned_means(np.append(x, 99), np.append(2 * x, np.nan), 10)
+    bins = binned_means(np.append(x, 99), np.append(2 * x, np.nan), 10, np.arange(len(x) + 1))
     assert (bins.x.tolist(), bins.y.tolist(), bins.fewest) == ([5.5, 17.5, 29], [11, 35, 58], 11)
     assert bins.spread[0] == pytest.approx(np.std(x[:12], ddof=1))
-    assert binned_means(x[:19], x[:19], 10) is None
+    assert binned_means(x[:19], x[:19], 10, np.arange(19)) is None
     # With x all tied, sorting by y too would give a bin of the 10 greatest.
-    assert np.ptp(binned_means(np.zeros(200), np.arange(200.0), 10).y) < 100
+    assert np.ptp(binned_means(np.zeros(200), np.arange(200.0), 10, np.arange(200)).y) < 100
 
 
 def test_svg_puts_points_at_their_ticks_and_leaves_a_gap_for_a_missing_year():

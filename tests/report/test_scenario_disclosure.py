@@ -7,12 +7,12 @@ import pytest
 import revprod_core as rp
 from revprod_assets.report.page import render
 from revprod_assets.report.results import read_results
-from revprod_assets.stages import joint, welfare
+from revprod_assets.stages import bootstrap, joint
 from tests.assets.studies import Folder, up_to
 from tests.report.screening import AMOUNTS, Seen, with_giant
 
 TABLES = ("welfare_tables", "joint_welfare")
-WELFARE = up_to(welfare.WELFARE_TABLES, joint.JOINT_WELFARE)
+WELFARE = up_to(bootstrap.WELFARE_TABLES, joint.JOINT_WELFARE)
 
 
 def toml(scenarios):

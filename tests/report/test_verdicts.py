@@ -2,6 +2,7 @@
 
 import html
 import re
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -12,7 +13,9 @@ from revprod_assets.export.latex import escape
 from revprod_assets.report.page import render
 from revprod_assets.report.results import read_results
 from revprod_assets.store.database import Store
-from revprod_core.verdicts.failed_checks import JOINT_RULES
+from revprod_core.notes import NOTES, Note, encoded
+from revprod_core.terms import Basis
+from tests.release import recorded
 from tests.report.screening import Seen, edited, with_giant, with_rules
 
 TABLES = {"verdicts", "ranges", "cross_checks", "joint_alternatives", "yearly_alternatives"}
@@ -20,10 +23,14 @@ A, WELFARE = "industry == 'a'", {"cv", "profit_change", "overall"}
 CORE_FIRM = "SELECT min(firm) FROM (SELECT firm FROM linked_firms WHERE in_sample GROUP BY 1 HAVING count(*) = 6)"
 
 
-def with_reason(folder, path, reason, estimator, result="welfare", first=""):
-    sql = f"""{first} UPDATE verdicts SET verdict = 'unreliable', reason = ?, advice = 'Try that.'
+SAID = Note(code="test.reason", text="{words}", advice="Try that.", rests_on=Basis.COUNTS, public=("words",))
+
+
+def with_reason(folder, path, message, estimator, result="welfare", first=""):
+    """The stored text is left as it is, since the report writes its own from the codes."""
+    sql = f"""{first} UPDATE verdicts SET verdict = 'unreliable', codes = ?
         WHERE industry = 'a' AND year = 6 AND estimator = '{estimator}' AND result = '{result}'"""
-    return edited(folder, path, sql, [reason])
+    return edited(folder, path, sql, [encoded([message])])
 
 
 def shown_verdict(folder, estimator, result="welfare"):
@@ -33,7 +40,7 @@ def shown_verdict(folder, estimator, result="welfare"):
 
 def test_the_console_the_first_screen_and_every_export_have_them(guarded, tmp_path, capsys):
     reason = "The column <b>R&D_5%</b> is [red]odd."
-    folder = with_reason(guarded, tmp_path, reason, "joint")
+    folder = with_reason(guarded, tmp_path, SAID(words=reason), "joint")
     stored = folder.query("FROM verdicts WHERE industry = 'a' AND estimator = 'joint'").set_index("result")["verdict"]
     words = stored[["elasticities", "markups", "tfp", "curvature", "welfare"]].tolist()
     row = folder.query("FROM ranges WHERE industry = 'a' AND estimator = 'joint' AND term = 'mean_markup'").iloc[0]
@@ -118,21 +125,18 @@ def test_flexible_labor_is_withheld_where_few_firms_have_wages(guarded, tmp_path
     assert "mean_markup" in seen.hidden("ranges", A, "term", column="high")
 
 
-@pytest.mark.parametrize(
-    ("estimator", "ending"),
-    [("joint", "."), ("yearly", " (in the joint estimate, against which this one is checked).")],
-)
-def test_a_reason_does_not_quote_a_withheld_check_but_the_verdict_stays(guarded, tmp_path, estimator, ending):
+@pytest.mark.parametrize("estimator", ["joint", "yearly"])
+def test_a_reason_does_not_quote_a_withheld_check_but_the_verdict_stays(guarded, tmp_path, estimator):
     """Fewer than 10 firms are outside the joint sample."""
-    reason = JOINT_RULES["trimmed_sales"].reason.format(37).removesuffix(".") + ending
-    fails = "UPDATE joint_diagnostics SET passed = false, value = 37 WHERE name = 'trimmed_sales';"
-    folder = with_reason(guarded, tmp_path, reason, estimator, first=fails)
+    reason = NOTES["joint.trimmed_sales.reason"](value=37, limit=10)
+    reason = reason if estimator == "joint" else NOTES["in_joint"](cause=reason)
+    folder = with_reason(guarded, tmp_path, reason, estimator)
     row = shown_verdict(folder, estimator)
-    assert row["verdict"] == "unreliable" and "withheld" in row["reason"] and "Try that" not in row["advice"]
+    assert row["verdict"] == "unreliable" and "withheld" in row["reason"] and row["advice"] != reason.advice
     assert "have 37%" not in render(read_results(folder.out), "")
     assert (
         shown_verdict(with_rules(folder, tmp_path / "lenient", fewest_firms=1, dominance_share=1), estimator)["reason"]
-        == reason
+        == reason.text
     )
 
 
@@ -140,9 +144,7 @@ def test_a_yearly_reason_does_not_give_back_the_joint_estimate(guarded, tmp_path
     """A giant that only the joint sample has."""
     only_joint = """UPDATE prepared_panel SET revenue = revenue * 1e4 WHERE year = 6 AND firm = (
         SELECT min(firm) FROM joint_firms ANTI JOIN firm_estimates USING (year, firm) WHERE year = 6 AND in_sample);"""
-    folder = with_reason(
-        guarded, tmp_path, "The overall gain is 61% from the joint estimate.", "yearly", first=only_joint
-    )
+    folder = with_reason(guarded, tmp_path, NOTES["gap.welfare"](gap=0.61), "yearly", first=only_joint)
     row = shown_verdict(folder, "yearly")
     assert row["verdict"] == "unreliable" and "61%" not in row["reason"]
     assert pd.isna(shown_verdict(folder, "joint")["verdict"])
@@ -151,3 +153,12 @@ def test_a_yearly_reason_does_not_give_back_the_joint_estimate(guarded, tmp_path
 def test_a_range_whose_end_is_not_in_the_store_is_withheld(guarded, tmp_path):
     seen = Seen(edited(guarded, tmp_path, "UPDATE ranges SET low = low - 1 WHERE term = 'cv' AND estimator = 'joint'"))
     assert seen.hidden("ranges", A, "estimator", "term", column="low") == {("joint", "cv")}
+
+
+def test_the_text_of_an_older_store_gives_way_and_its_numbers_and_verdicts_stay(tmp_path):
+    seen = Seen(SimpleNamespace(out=recorded.as_released("every_estimator", tmp_path) / "results"))
+    assert not seen.hidden("verdicts", "year > 0", "result", column="verdict")
+    assert not seen.hidden("cross_checks", "year > 0", "name", column="value")
+    for table, column in [("verdicts", "advice"), ("cross_checks", "message"), ("conventional_methods", "notes")]:
+        assert not seen.stored[table][column].str.contains("study again").any()
+        assert seen.results.tables[table][column].str.contains("Run the study again").all()

@@ -27,7 +27,7 @@ def stored(folder, table, estimator, year=5):
 def test_the_store_agrees_with_the_library(finished, estimator, year):
     result = rp.estimate_joint(finished.panel) if estimator == "joint" else rp.estimate(finished.panel, year)
     for table, key in TABLES.items():
-        found = stored(finished, table, estimator, year)
+        found = stored(finished, table, estimator, year).drop(columns="codes", errors="ignore")
         expected = getattr(result, table).set_index(key).sort_index()[found.columns]
         pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-5)
     assert "wage_ratio" in found.index

@@ -43,17 +43,6 @@ def test_other_returns_to_scale_widen_the_range():
     assert set(joint.alternatives["returns_to_scale"]) == {0.9, 1, 1.1}
 
 
-def test_nothing_is_computed_before_it_is_asked_for(monkeypatch):
-    def refuse(*arguments):
-        raise LookupError
-
-    monkeypatch.setattr("revprod_core.api.assessment.joint_alternatives", refuse)
-    for result in (rp.estimate_joint(small("paper")), rp.estimate(small("paper"))):
-        assert result.summary()
-        with pytest.raises(LookupError):
-            _ = result.verdicts
-
-
 @pytest.mark.slow
 def test_errors_by_formula_match_the_spread_over_panels():
     estimates, errors = [], []

@@ -11,11 +11,12 @@ from evidence.stress import HELD_OUT, stress_case
 from evidence.verdicts import judged
 from revprod_core.inference.diagnostics import CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
+from revprod_core.notes import Note
 from revprod_core.verdicts.concerns import Concern, summed, verdicts
-from revprod_core.verdicts.failed_checks import JOINT_RULES, YEARLY_RULES
 from tests.joint.panels import STRICT, small, small_fit
 
 pytestmark = STRICT
+SAID = Note(code="test.said", text="{words}")
 RESULTS = ["elasticities", "markups", "tfp", "curvature", "welfare"]
 
 
@@ -123,11 +124,11 @@ def test_materials_in_other_units_make_everything_unreliable(paper_panel):
 
 def test_the_gravest_concern_decides_and_an_unknown_error_is_grave():
     concerns = [
-        Concern("tfp", 1.0, "at the limit", ""),
-        Concern("markups", 2.9, "second", ""),
-        Concern("markups", 3.1, "first", ""),
-        summed("welfare", 0.1, (0.08, "larger", ""), (0.07, "smaller", "")),
-        Concern("curvature", np.nan, "unknown", ""),
+        Concern("tfp", 1.0, SAID(words="at the limit")),
+        Concern("markups", 2.9, SAID(words="second")),
+        Concern("markups", 3.1, SAID(words="first")),
+        summed("welfare", 0.1, (0.08, SAID(words="larger")), (0.07, SAID(words="smaller"))),
+        Concern("curvature", np.nan, SAID(words="unknown")),
     ]
     found = verdicts(concerns).set_index("result")
     assert found["verdict"].tolist() == ["sound", "unreliable", "sound", "unreliable", "caution"]
@@ -135,9 +136,9 @@ def test_the_gravest_concern_decides_and_an_unknown_error_is_grave():
 
 
 def test_every_check_reaches_a_verdict():
-    of_draws = {"failed_draws", "unconverged_draws"}
-    assert set(YEARLY_RULES) == set(CHECKS) - of_draws
-    assert set(JOINT_RULES) == set(JOINT_CHECKS) - of_draws - {"share_noise"}
+    """The noise in the share reaches them as a likely error."""
+    idle = [name for checks in (CHECKS, JOINT_CHECKS) for name, check in checks.checks.items() if not check.against]
+    assert idle == ["share_noise"]
 
 
 def test_the_wages_of_chile_contradict_workers_as_the_measure_of_labor(real_data):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import revprod_core as rp
-from revprod_core.inference.draws import Draw
+from revprod_core.estimator import Draw
 from revprod_core.simulation.economy import Economy, simulate_economy
 from revprod_core.years.aggregates import Weighted, decompose
 from revprod_core.years.levels import Prices, output_constants

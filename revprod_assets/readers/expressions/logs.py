@@ -16,7 +16,8 @@ _EXAMPLE = '"log(exp(revenue) - exp(value_added))"'
 
 def amount_columns(settings: PanelSettings) -> list[tuple[str, str]]:
     """The role and the column of each amount that the config may read."""
-    roles = [(role, name or role) for role, name in settings.columns if role not in ("firm", "year", "industry")]
+    ids = ("firm", "year", "industry", "enterprise")
+    roles = [(role, name or role) for role, name in settings.columns if role not in ids]
     for asset in settings.capital.assets.values() if settings.capital else ():
         roles += [("investment", asset.investment), *([("stock", asset.stock)] if asset.stock else [])]
     return roles

@@ -1,294 +1,317 @@
-"""What may leave the secure room: the tables that hold no firm, with what could point to one taken out."""
+"""The aggregate tables as they may leave the secure room. The core's `Screen` decides, and this blanks and records.
 
-import re
+Each step knows the layout of some tables. A column that no step has judged is taken for a term, and so is withheld
+unless it is declared.
+"""
+
+import json
 from collections import defaultdict
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache, partial
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from revprod_assets.report.disclosure import topics, verdicts
-from revprod_assets.report.disclosure.blanking import BlankedTables, Row, method_of, rows_of
-from revprod_assets.report.disclosure.firm_groups import CELL, Groups, Place, read_groups, read_joint_samples
-from revprod_assets.report.disclosure.messages import without_years
-from revprod_assets.report.disclosure.published import withheld_table
-from revprod_assets.report.disclosure.rules import FEW, UNTESTED, first, too_few
-from revprod_assets.report.disclosure.scenarios import Changes, named_firms, read_markets, scenario_rules
-from revprod_assets.report.disclosure.topics import Withheld, because
+from revprod_assets.report.disclosure.firms import Scenarios, StoredFirms
+from revprod_assets.report.disclosure.published import CHECKS_OF, CONVENTIONAL, FREE_TEXT, OPEN, withheld_table
+from revprod_assets.report.messages import AS_STORED
+from revprod_assets.stages.graph import TABLES
 from revprod_assets.store.database import Session
 from revprod_assets.store.tables.results import SCENARIO_RESULTS, SPREAD
-from revprod_assets.store.tables.years import JOINT, POOLED
-from revprod_assets.study import Disclosure
-from revprod_core.comparators.specification import METHODS, WITH_PROXY
-from revprod_core.terms import COUNTS, WELFARE_TERMS
+from revprod_core.comparators.specification import METHODS
+from revprod_core.disclosure.groups import CELL, JOINT, Year
+from revprod_core.disclosure.rules import UNTESTED, Disclosure, Withheld, because, too_few
+from revprod_core.disclosure.scenarios import named_firms
+from revprod_core.disclosure.screen import CATEGORIES, EVERYTHING, OF_ALL_YEARS, UNDECLARED, unquoted
+from revprod_core.notes import Message, Note
+from revprod_core.terms import COUNTS, SCENARIO_TERMS, Basis, term
+from revprod_core.verdicts.concerns import PROMISES
 
-_WITH_LAGS = (*WITH_PROXY, "gnr")
+Row: TypeAlias = dict[str, Any]
+Judge: TypeAlias = Callable[[Row], Withheld | None]
+
+_said = partial(Note, level="note", rests_on=Basis.COUNTS)
+RUN_AGAIN = _said(
+    code="run_again",
+    text="An earlier release stored this as text, which the rules of disclosure cannot check.",
+    advice="Run the study again to see it here.",
+    title="Notes from an earlier release are not shown",
+)
+_WITHHELD_CHECK = _said(
+    code="withheld_check",
+    text="The check {name} is withheld, met or not.",
+    advice="Read it in the store's table {table}.",
+)
+_WITHHELD_REASON = _said(
+    code="withheld_reason",
+    text="The reason rests on a result that is withheld.",
+    advice="Read it in the store's table `verdicts`.",
+)
 _ESTIMATE = ("estimate", *SPREAD)
-# What the joint estimator takes from the last year's firms, and not from those of all years.
-_OF_LAST_YEAR = {
-    *("mean_markup", *WELFARE_TERMS),
-    *("markups_below_one", "mean_markup_in_range", "trimmed_sales", "floored_sales"),
-}
+# The term that each test gives.
+_TESTS = {"overidentification": "statistic", "ces": "beta"}
 
 
 def screened(
-    session: Session, tables: Mapping[str, pd.DataFrame], scenarios: dict[Place, dict[str, Changes]], rules: Disclosure
+    session: Session,
+    tables: Mapping[str, pd.DataFrame],
+    scenarios: Scenarios,
+    rules: Disclosure,
+    names: Collection[str],
 ) -> dict[str, pd.DataFrame]:
-    """The tables without what breaks a rule, and the table `withheld`, which lists that."""
-    screen = _Screen(session, tables, scenarios, rules)
-    for step in (screen.cells, screen.joint, screen.conventional, screen.scenarios, screen.years, screen.notes):
-        step()
-    # These rest on what the steps above have withheld.
-    screen.alternatives(session)
-    screen.cross_checks()
-    screen.verdicts(tables)
-    return screen.tables | {"withheld": withheld_table(screen.record)}
+    """The tables without what breaks a rule, and the table `withheld`, which lists that.
+
+    Of the values that a message quotes, only `names` are shown.
+    """
+    by_industry: dict[str | None, dict[str, list[Row]]] = defaultdict(lambda: {name: [] for name in tables})
+    for name, frame in tables.items():
+        for row in as_rows(frame):
+            row |= {column: unquoted(row[column], names) for column in FREE_TEXT if row.get(column)}
+            by_industry[row.get("industry")][name].append(row)
+    record = []
+    for industry, own in by_industry.items():
+        if industry is None:
+            for name, rows in own.items():
+                own[name] = [{column: row[column] for column in row if _is_open(name, column)} for row in rows]
+        else:
+            record += _Industry(own, StoredFirms(session, industry, rules, names), scenarios).screen()
+
+    def rebuilt(name: str) -> pd.DataFrame:
+        rows = pd.DataFrame([row for own in by_industry.values() for row in own[name]], columns=tables[name].columns)
+        return rows.astype({column: each.dtype.type for column, each in TABLES[name].columns.items() if column in rows})
+
+    found = {name: rebuilt(name).sort_values(TABLES[name].unique, ignore_index=True) for name in tables}
+    return found | {"withheld": withheld_table(record)}
 
 
-class _Screen(BlankedTables):
-    def __init__(
-        self,
-        session: Session,
-        tables: Mapping[str, pd.DataFrame],
-        scenarios: dict[Place, dict[str, Changes]],
-        rules: Disclosure,
-    ) -> None:
-        super().__init__(tables)
-        self._rules, self._scenarios = rules, scenarios
-        self._groups, self._joint_samples = read_groups(session, rules), read_joint_samples(session, rules)
-        self._with_wages = verdicts.read_wage_firms(session, rules)
-        self._reach = {market.place: scenario_rules(rules, market) for market in read_markets(session, scenarios)}
-        # By industry and method: the years and terms that are withheld from `year_estimates`.
-        self._hidden_years: dict[tuple[str, str], dict[tuple[int, str], Withheld]] = defaultdict(dict)
-        for place, groups in list(self._groups.items()):
-            # The pooled function is the mean of the years' own, and would give back one that is withheld.
-            rule = groups.sample if place.method == POOLED else None
-            rule = self._joint_samples.get(place.industry) if place.method == JOINT else rule
-            for other in (other for other in self._groups if other[:2] == place[:2]) if rule else ():
-                self._groups[other] = self._groups[other]._replace(sample=rule)
+def as_rows(frame: pd.DataFrame) -> list[Row]:
+    """Missing values are None."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
-    def cells(self) -> None:
-        def of(term: str, row: Row) -> Withheld | None:
-            return topics.of_term(term, self._groups[Place(row.industry, CELL, row.year)])
 
-        self.hide("estimates", _ESTIMATE, lambda row: of(row.term, row))
-        self.hide_checks("diagnostics", lambda row: of(row.name, row))
-        self.hide("hypothesis_tests", ["statistic", "p_value"], lambda row: of(row.test, row))
-        self.hide("comparison", ["note"], partial(of, "theta_m"))
-        # The grid of the profile includes the estimate.
-        self.hide("beta_profile", ["beta", "objective"], partial(of, "beta"))
-        self.tables["beta_profile"] = self.tables["beta_profile"].dropna(subset="beta")
-        for name in ("production_estimates", "hsa_parameters", "comparison"):
-            self.hide_terms(name, of)
-        sizes = self.tables["production_estimates"].set_index(["industry", "year"])["n"].to_dict()
-        self.hide_terms("robustness", partial(self._of_variant, sizes))
+class _Industry:
+    """An industry's rows by table, which it changes in place."""
 
-    def joint(self) -> None:
-        last_years = dict(self.tables["joint_industries"][["industry", "last_year"]].values)
+    def __init__(self, tables: dict[str, list[Row]], firms: StoredFirms, scenarios: Scenarios) -> None:
+        self._tables, self._firms, self._screen, self._scenarios = tables, firms, firms.screen, scenarios
+        self._record, self._judged = list[tuple](), set[tuple[str, str]]()
 
-        def of(term: str, row: Row) -> Withheld | None:
-            return self._of_estimate(term, Place(row.industry, JOINT, last_years[row.industry]))
+    def screen(self) -> list[tuple]:
+        """Return the rows of the table `withheld`."""
+        self._estimates()
+        self._years()
+        self._cells()
+        self._markets()
+        self._alternatives()
+        self._checks()
+        self._notes()
+        self._verdicts()
+        for table in self._tables:
+            self._hide_terms(table, partial(self._term, table))
+        return self._record
 
-        def year_of(term: str, row: Row) -> int | None:
-            return last_years[row.industry] if term in _OF_LAST_YEAR else None
+    def _estimates(self) -> None:
+        for table in ("estimates", "joint_estimates", "conventional_estimates"):
+            self._hide(table, _ESTIMATE, partial(self._own_term, table))
+            self._drop_rare_categories(table)
 
-        self.hide("joint_estimates", _ESTIMATE, lambda row: of(row.term, row), lambda row: year_of(row.term, row))
-        self.hide_checks("joint_diagnostics", lambda row: of(row.name, row), lambda row: year_of(row.name, row))
-
-    def conventional(self) -> None:
-        """Their means are not weighted. The store does not count the firms in a category of a control."""
-        ended = {(row.industry, row.method): row for row in rows_of(self.tables["conventional_methods"])}
-
-        def of_method(row: Row) -> Withheld | None:
-            own = ended[row.industry, row.method]
-            counts = [own.n_firms, own.n_with_lag] if own.method in _WITH_LAGS else [own.n_firms]
-            rules = (too_few(self._rules, count) for count in counts if pd.notna(count))
-            return because(f"The estimates of {METHODS[row.method]}", *rules)
-
-        def of_term(row: Row) -> Withheld | None:
-            return of_method(row) or because("The effects of categories", UNTESTED if "[" in row.term else None)
-
-        self.hide("conventional_estimates", _ESTIMATE, of_term)
-        self.hide("conventional_methods", ["notes"], of_method)
-        # A category may be a single firm, so its name goes too.
-        rows = self.tables["conventional_estimates"]
-        self.tables["conventional_estimates"] = rows[~rows["term"].str.contains("[", regex=False)]
-
-    def scenarios(self) -> None:
-        def results(method: str, row: Row) -> Withheld | None:
-            place = Place(row.industry, method, row.year)
-            own = self._reach.get(place, {}).get(row.scenario)
-            return topics.of_term("overall", self._groups[place]) or because(f"The scenario “{row.scenario}”", own)
-
-        def count(method: str, column: str, row: Row) -> Withheld | None:
-            """Where firms are named, a small count says something of them."""
-            named = len(named_firms(self._scenarios[Place(row.industry, method, row.year)][row.scenario]))
-            counted = getattr(row, column)
-            if not named or pd.isna(counted):
-                return None
-            matched = named - counted if column == "n_unmatched_ids" else 0
-            rule = too_few(self._rules, counted) or too_few(self._rules, matched)
-            return because(f"Small counts of firms in the scenario “{row.scenario}”", rule)
-
-        for name, method in (("welfare_tables", CELL), ("joint_welfare", JOINT)):
-            self.hide(name, SCENARIO_RESULTS, partial(results, method))
-            for column in SCENARIO_RESULTS.keys() & COUNTS:
-                self.hide(name, [column], partial(count, method, column))
-
-    def years(self) -> None:
-        by_year = self.tables["year_estimates"]
-        counts = by_year.loc[by_year["term"] == "n_firms", [*Place._fields, "estimate"]]
-        firms = {Place(*place): count for *place, count in counts.values}
+    def _years(self) -> None:
+        hidden: dict[tuple[str, str], str] = {}
 
         def of_year(row: Row) -> Withheld | None:
-            place = Place(row.industry, row.method, row.year)
-            groups = self._groups[place]
-            # The joint estimator takes β from all years, and from firms with any markup.
-            found = topics.of_term(row.term, groups._replace(demand=None) if row.method == JOINT else groups)
-            if found := found or topics.of_percentile(row.term, firms[place], self._rules):
-                self._hidden_years[place[:2]][row.year, row.term] = found
+            if found := self._screen.term_by_year(row["term"], row["method"], row["year"]):
+                hidden.setdefault((row["method"], row["term"]), found.rule)
             return found
 
         def of_change(row: Row) -> Withheld | None:
-            now, before = (self._groups[Place(row.industry, row.method, year)] for year in (row.year, row.since))
-            return topics.of_change(row.part, now, before)
+            return self._term("decompositions", f"{row['aggregate']}_{row['part']}", row)
 
         def of_trend(row: Row) -> Withheld | None:
             """With the other years, a slope gives back the one that is withheld."""
-            hidden = self._hidden_years[row.industry, row.method]
-            rules = (found.rule for (_, term), found in hidden.items() if term == row.term)
-            return because("Trends through a withheld year", *rules)
+            return because("Trends through a withheld year", hidden.get((row["method"], row["term"])))
 
         def of_reference(row: Row) -> Withheld | None:
-            own = (groups for place, groups in self._groups.items() if place[:2] == (row.industry, row.method))
-            return because("The reference inputs", *(groups.weighted_sample for groups in own))
+            years = self._screen.behind[row["method"]].years if row["method"] in self._screen.behind else [0]
+            judged = (self._screen.judge(Basis.SAMPLE, True, row["method"], year) for year in years)
+            return because("The reference inputs", *(found.rule for found in judged if found))
 
-        self.hide("year_estimates", _ESTIMATE, of_year)
-        self.hide("decompositions", _ESTIMATE, of_change)
-        self.hide("trends", _ESTIMATE, of_trend)
-        references = [name for name in self.tables["year_links"] if str(name).startswith("reference_")]
-        self.hide("year_links", map(str, references), of_reference)
+        self._hide("year_estimates", _ESTIMATE, of_year)
+        self._drop_rare_categories("year_estimates")
+        self._hide("decompositions", _ESTIMATE, of_change)
+        self._hide("trends", _ESTIMATE, of_trend)
+        self._hide("year_links", [f"reference_{name}" for name in ("materials", "capital", "labor")], of_reference)
 
-    def notes(self) -> None:
-        # The joint estimator has notes even when no stage has filled `year_estimates`.
-        hidden: dict[tuple[str, str], set[tuple[int, str]]] = defaultdict(set)
-        for place, groups in self._groups.items():
-            terms = ("clipped_sales", "tfp_by_sales", "beta", "theta_m")
-            hidden[place[:2]] |= {(place.year, term) for term in terms if topics.of_term(term, groups)}
-        for name in ("year_links", "joint_industries"):
-            rows = self.tables[name]
-            notes = [
-                None if pd.isna(row.notes) else without_years(row.notes, hidden[row.industry, method_of(name, row)])
-                for row in rows_of(rows)
-            ]
-            self.tables[name] = rows.assign(notes=pd.Series(notes, rows.index, rows["notes"].dtype))
+    def _cells(self) -> None:
+        with_quantity, of_variant = cache(self._firms.with_quantity), cache(self._firms.of_variant)
 
-    def alternatives(self, session: Session) -> None:
+        def of_test(row: Row) -> Withheld | None:
+            return self._term("hypothesis_tests", _TESTS.get(row["test"], ""), row)
+
+        def of_rival(name: str, row: Row) -> Withheld | None:
+            on_quantity = partial(with_quantity, row["year"]) if row["method"].endswith("_quantity") else None
+            return self._term("comparison", name, row, on_quantity)
+
+        def of_setting(name: str, row: Row) -> Withheld | None:
+            firms = partial(of_variant, row["year"], row["variant"], row["n_demand"])
+            return _under("other settings", self._term("robustness", name, row, firms))
+
+        self._hide("hypothesis_tests", ["statistic", "p_value"], of_test)
+        # The grid of the profile includes the estimate.
+        self._hide("beta_profile", ["beta", "objective"], partial(self._term, "beta_profile", "beta"))
+        self._tables["beta_profile"] = [row for row in self._tables["beta_profile"] if row["beta"] is not None]
+        self._hide("comparison", ["note"], partial(of_rival, "theta_m"))
+        self._hide_terms("comparison", of_rival)
+        self._hide_terms("robustness", of_setting)
+
+    def _markets(self) -> None:
+        @cache
+        def judged(industry: str, method: str, year: int) -> dict[str, Withheld | None]:
+            own = self._scenarios[industry, method, year]
+            is_capped = method == CELL and any("markup_cap" in changes for changes in own.values())
+            return self._screen.scenarios(own, method, year, self._firms.solved_markups(year) if is_capped else None)
+
+        def of_scenario(method: str, row: Row) -> Withheld | None:
+            return judged(row["industry"], method, row["year"])[row["scenario"]]
+
+        def of_count(method: str, column: str, row: Row) -> Withheld | None:
+            """Where firms are named, a small count says something of them."""
+            if not (named := len(named_firms(self._scenarios[row["industry"], method, row["year"]][row["scenario"]]))):
+                return None
+            counts = row[column], named - row[column] if column == "n_unmatched_ids" else 0
+            rules = (too_few(self._screen.roster.rules, count) for count in counts)
+            return because(f"Small counts of firms in the scenario “{row['scenario']}”", *rules)
+
+        for table, method in (("welfare_tables", CELL), ("joint_welfare", JOINT)):
+            self._hide(table, SCENARIO_RESULTS, partial(of_scenario, method))
+            for name in SCENARIO_TERMS:
+                judge = partial(of_count, method, name) if name in COUNTS else partial(self._term, table, name)
+                self._hide(table, SCENARIO_RESULTS.keys() & {name, *(f"{name}_{each}" for each in SPREAD)}, judge)
+
+    def _alternatives(self) -> None:
         """An end of a range is one of the alternatives, so a range goes with any of them."""
-        rescaled = verdicts.read_rescaled(session, self._rules)
-        markets = verdicts.read_wage_markets(session, self._rules)
-        lost: dict[tuple[str, int, str], str] = {}
-        shown: dict[tuple[str, int, str], set[float]] = defaultdict(set)
+        lost: dict[tuple[int, str], str] = {}
+        shown: dict[tuple[int, str], set[float]] = defaultdict(set)
+        rescaled, with_labor = cache(self._firms.rescaled), cache(self._firms.with_labor)
 
-        def of(term: str, row: Row, method: str, other: Groups) -> Withheld | None:
-            place = Place(row.industry, method, row.year)
-            if found := self._of_estimate(term, place) or topics.of_term(term, other):
-                lost[row.industry, row.year, term] = found.rule
-            shown[row.industry, row.year, term].add(getattr(row, term))
-            return found and found._replace(what=f"{found.what}, under other assumptions")
-
-        def of_yearly(term: str, row: Row) -> Withheld | None:
-            return of(term, row, CELL, rescaled[row.industry, row.year, row.returns_to_scale])
-
-        def of_joint(term: str, row: Row) -> Withheld | None:
-            """The store has the sample of one kind of labor. The other has only the firms with wages, or all."""
-            other = Groups(self._with_wages.get((row.industry, None)) if row.flexible_labor else None)
-            if term in _OF_LAST_YEAR and (row.industry, None) in self._with_wages:
-                everyone = Groups(market=self._groups[Place(row.industry, JOINT, row.year)].panel)
-                paying = markets.get((row.industry, row.year), Groups(UNTESTED))
-                other = verdicts.together(other, paying if row.flexible_labor else everyone)
-            return of(term, row, JOINT, other)
+        def of(table: str, name: str, row: Row) -> Withheld | None:
+            if table == "joint_alternatives":
+                found = self._term(table, name, row, partial(with_labor, row["year"], row["flexible_labor"]))
+            else:
+                found = self._term(table, name, row, partial(rescaled, row["year"], row["returns_to_scale"]))
+            if found:
+                lost[row["year"], name] = found.rule
+            shown[row["year"], name].add(row[name])
+            return _under("other assumptions", found)
 
         def of_range(row: Row) -> Withheld | None:
             """A run that leaves out the last year takes its yearly estimate into the range, and does not store it."""
-            key = row.industry, row.year, row.term
-            return because("Ranges", lost.get(key), None if {row.low, row.high} <= shown[key] else UNTESTED)
+            key = row["year"], row["term"]
+            return because("Ranges", lost.get(key), None if {row["low"], row["high"]} <= shown[key] else UNTESTED)
 
-        for name, judge in (("yearly_alternatives", of_yearly), ("joint_alternatives", of_joint)):
-            self.hide_terms(name, judge)
-            self.hide(name, ["reason"], partial(judge, "theta_m"))
-        self.hide("ranges", ["estimate"], lambda row: self._of_estimate(row.term, _place("ranges", row)))
-        self.hide("ranges", ["low", "high", "moved_most_by"], of_range)
+        for table in ("yearly_alternatives", "joint_alternatives"):
+            self._hide_terms(table, partial(of, table))
+            self._hide(table, ["reason"], partial(self._term, table, "theta_m"))
+        self._hide("ranges", ["estimate"], partial(self._own_term, "ranges"))
+        self._hide("ranges", ["low", "high", "moved_most_by"], of_range)
 
-    def cross_checks(self) -> None:
-        def of(row: Row) -> Withheld | None:
-            place = _place("cross_checks", row)
-            found = self._of_estimate("theta_m", place)
-            if row.name == "estimator_gap":
-                return found or self._of_estimate("theta_m", _other(place))
-            if row.name.startswith("wage"):
-                year = None if place.method == JOINT else row.year
-                return found or because("The checks against wages", self._with_wages.get((row.industry, year), FEW))
-            return found
+    def _checks(self) -> None:
+        """Whether a check is met would put a bound on its value, so that goes too."""
+        for table, checks in CHECKS_OF.items():
+            self._judged |= {(table, "value"), (table, "passed")}
+            for row in self._tables[table]:
+                check, (message,) = checks.get(row["name"]), row["messages"]
+                if found := self._screen.check(check, message, *self._place(table, row)):
+                    row |= {"value": None, "passed": None, "messages": [_WITHHELD_CHECK(name=row["name"], table=table)]}
+                    # A check of one firm is withheld from every study, and so tells nothing in a list.
+                    if not check or check.rests_on is not Basis.ONE_FIRM:
+                        self._list(table, row, found, check.rests_on if check else None)
+                else:
+                    row["messages"] = [self._message(table, row, message)]
 
-        self.hide_checks("cross_checks", of)
+    def _notes(self) -> None:
+        """That a note is left out would tell that it applies, so only one that declares no firms is listed."""
+        for table in ("joint_industries", "year_links", "conventional_methods"):
+            for row in self._tables[table]:
+                judged = [self._message(table, row, message) for message in row["messages"]]
+                row["messages"] = [each for each in judged if isinstance(each, Message)]
+                row["messages"] = row["messages"][:1] if RUN_AGAIN() in judged else row["messages"]
+                if UNDECLARED in judged:
+                    self._list(table, row, UNDECLARED)
 
-    def verdicts(self, stored: Mapping[str, pd.DataFrame]) -> None:
+    def _verdicts(self) -> None:
         """A result that is shown keeps its verdict. It loses a reason that tells of something withheld."""
-        # By industry, method and year. The joint estimator's checks have no year, as they reach every cell.
-        signs: dict[tuple, list[tuple[str, str]]] = defaultdict(list)
-        rules = {(industry, table): rule for industry, _, _, table, _, rule in self.record}
-        for name in ("diagnostics", "joint_diagnostics", "cross_checks"):
-            for row in rows_of(stored[name][self.tables[name]["passed"].isna() & ~stored[name]["passed"]]):
-                method = method_of(name, row)
-                for words in verdicts.signs_of(method, row.name, row.message):
-                    signs[row.industry, None if method == JOINT else row.year].append(
-                        (words, rules[row.industry, name])
-                    )
+        self._hide("verdicts", ["verdict"], lambda row: self._term("verdicts", PROMISES[row["result"]].term, row))
+        for row in self._tables["verdicts"]:
+            said = self._message("verdicts", row, *row["messages"]) if row["verdict"] else _WITHHELD_REASON()
+            if isinstance(said, Withheld):
+                self._list("verdicts", row, said._replace(what="The reasons for some verdicts"))
+            row["messages"] = [_WITHHELD_REASON() if isinstance(said, Withheld) else said]
 
-        def of_result(row: Row) -> Withheld | None:
-            return self._of_estimate(verdicts.TERM_OF_RESULT[row.result], _place("verdicts", row))
+    def _term(self, table: str, name: str, row: Row, firms: Callable[[], Year | None] | None = None) -> Withheld | None:
+        """`firms` gives those of a variant of the estimate, which must meet the rules too."""
+        place = self._place(table, row)
+        found = self._screen.term(name, *place)
+        if not found and firms and name not in COUNTS:
+            return self._screen.term(name, *place, firms())
+        is_whole = found and found.what == EVERYTHING and place[0] in METHODS
+        return found._replace(what=f"The estimates of {METHODS[place[0]].label}") if found and is_whole else found
 
-        def of_reason(row: Row) -> Withheld | None:
-            if row.verdict == "sound":
-                return None
-            quoted = (*signs[row.industry, None], *(signs[row.industry, row.year] if row.estimator != JOINT else ()))
-            rules = [rule for words, rule in quoted if words in row.reason]
-            # A yearly verdict may give the distance from the joint estimate of its year, or that estimate's reason.
-            joint = Place(row.industry, JOINT, row.year)
-            if row.estimator != JOINT and joint in self._groups and re.search(r"\d", row.reason):
-                found = self._of_estimate(verdicts.TERM_OF_RESULT[row.result], joint)
-                rules += [found.rule] if found else []
-            return because("The reasons for some verdicts", *rules)
+    def _own_term(self, table: str, row: Row) -> Withheld | None:
+        return self._term(table, row["term"], row)
 
-        self.hide("verdicts", ["verdict", "reason", "advice"], of_result)
-        self.hide("verdicts", ["reason", "advice"], of_reason)
-        rows = self.tables["verdicts"]
-        told = zip(("reason", "advice"), verdicts.WITHHELD_REASON, strict=True)
-        self.tables["verdicts"] = rows.fillna(dict(told))
+    def _message(self, table: str, row: Row, message: Message) -> Message | Withheld:
+        return RUN_AGAIN() if message.note is AS_STORED else self._screen.message(message, *self._place(table, row))
 
-    def _of_estimate(self, term: str, place: Place) -> Withheld | None:
-        """For a term or a check of the joint estimate or of a cell."""
-        if place.method == JOINT and term not in _OF_LAST_YEAR:
-            return topics.of_term(term, Groups(sample=self._joint_samples[place.industry]))
-        return topics.of_term(term, self._groups.get(place, Groups(UNTESTED)))
+    def _place(self, table: str, row: Row) -> tuple[str, int | None]:
+        """The method and the year of a row. A joint estimate without a year is of its last."""
+        if table.startswith("joint_") or row.get("estimator") == JOINT:
+            ended = self._tables["joint_industries"]
+            return JOINT, row.get("year", ended[0]["last_year"] if ended else None)
+        # The `method` of `comparison` is a rival estimator in a cell.
+        return CELL if table == "comparison" else row.get("method", CELL), row.get("year")
 
-    def _of_variant(self, sizes: Mapping[Any, int], term: str, row: Row) -> Withheld | None:
-        """The store only counts a variant's firms. They are the cell's, or with another sample among its year's."""
-        own = self._groups[Place(row.industry, CELL, row.year)]
-        sample, demand = (None if pd.isna(count) else too_few(self._rules, count) for count in (row.n, row.n_demand))
-        resampled = pd.notna(row.n) and row.n != sizes.get((row.industry, row.year))
-        market = first(own.market, own.weighted_sample, demand, own.panel if resampled else None)
-        groups = Groups(own.sample or sample, own.demand or demand, market=market, floored=UNTESTED)
-        found = topics.of_term(term, groups)
-        return found and found._replace(what=f"{found.what}, under other settings")
+    def _hide(self, table: str, columns: Iterable[str], judge: Judge) -> None:
+        """Blank these columns in each row that has a value in one and that `judge` withholds."""
+        blank = dict.fromkeys(columns)
+        self._judged |= {(table, column) for column in blank}
+        for row in self._tables[table]:
+            if any(row[column] is not None for column in blank) and (found := judge(row)):
+                self._list(table, row, found, term(row.get("term", "")).rests_on)
+                row |= blank
+
+    def _hide_terms(self, table: str, judge: Callable[[str, Row], Withheld | None]) -> None:
+        """Each column that is left is taken for a term. So is each key of `other_terms`."""
+        left = [name for name in TABLES[table].columns if not (_is_open(table, name) or (table, name) in self._judged)]
+        self._judged |= {(table, name) for name in left}
+        for name in left:
+            if name != "other_terms":
+                self._hide(table, [name], partial(judge, name))
+        for row in (row for row in self._tables[table] if "other_terms" in left and row["other_terms"]):
+            shown = {}
+            for name, value in json.loads(row["other_terms"]).items():
+                if found := None if value is None else judge(name, row):
+                    self._list(table, row, found)
+                if self._screen.may_name(name, *self._place(table, row)):
+                    shown[name] = None if found else value
+            row["other_terms"] = json.dumps(shown, ensure_ascii=False) if shown else None
+
+    def _drop_rare_categories(self, table: str) -> None:
+        rows, self._tables[table] = self._tables[table], []
+        for row in rows:
+            if self._screen.may_name(row["term"], *self._place(table, row)):
+                self._tables[table].append(row)
+            elif row["estimate"] is not None:
+                self._list(table, row, Withheld(CATEGORIES, UNTESTED))
+
+    def _list(self, table: str, row: Row, found: Withheld, basis: Basis | None = None) -> None:
+        method, year = self._place(table, row)
+        year = None if "year" not in row and basis in OF_ALL_YEARS else year
+        self._record.append((row["industry"], CONVENTIONAL if method in METHODS else method, year, table, *found))
 
 
-def _place(name: str, row: Row) -> Place:
-    return Place(row.industry, method_of(name, row), row.year)
+def _is_open(table: str, column: str) -> bool:
+    return column in (*TABLES[table].unique, *OPEN, *FREE_TEXT)
 
 
-def _other(place: Place) -> Place:
-    """The other estimator, in the same year."""
-    return place._replace(method=CELL if place.method == JOINT else JOINT)
+def _under(other: str, found: Withheld | None) -> Withheld | None:
+    return found and found._replace(what=f"{found.what}, under {other}")

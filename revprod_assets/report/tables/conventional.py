@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from revprod_assets.report import labels
 from revprod_assets.report.results import Cell, Results, Row
 from revprod_assets.report.tables.text_table import Entry, Line, Scope, TextTable, entry, errors_note, estimate
-from revprod_assets.store.tables.conventional import CONVENTIONAL_TERMS
 from revprod_assets.store.tables.years import JOINT
-from revprod_core.comparators.industry import MARKUP_CAVEAT
+from revprod_core.comparators.notes import MARKUP_CAVEAT
 from revprod_core.comparators.specification import METHODS
+from revprod_core.terms import CONVENTIONAL_TERMS
 
 
 def scope_of(results: Results, industries: list[str], lead: tuple[str, ...] = ()) -> Scope:
@@ -36,7 +36,7 @@ def side_by_side(scope: Scope) -> TextTable | None:
         f"{results.returns_to_scale:g}. {errors_note(shown)}"
     )
     outputs = {row["output"] for cell in scope.cells for row in results.rows("conventional_methods", cell.industry)}
-    caveat = [MARKUP_CAVEAT] * ("mean_markup" in has and outputs != {"quantity"})
+    caveat = [MARKUP_CAVEAT().text] * ("mean_markup" in has and outputs != {"quantity"})
     heads, notes = ["Estimator", "Output", *map(labels.head, terms)], [note, *caveat, *_remarks(scope)]
     return scope.table("Conventional estimators", heads, lines, notes, flag=False, scaled=False)
 
@@ -45,7 +45,7 @@ def other_parameters(scope: Scope) -> TextTable | None:
     """Of further inputs, of controls, and of a translog."""
     rows = [(cell, row) for cell in scope.cells for row in scope.results.rows("conventional_estimates", cell.industry)]
     rows = [(cell, row) for cell, row in rows if row["term"] not in CONVENTIONAL_TERMS]
-    lines = [Line(cell, [METHODS[row["method"]], row["term"]], [estimate(row)]) for cell, row in rows]
+    lines = [Line(cell, [METHODS[row["method"]].label, row["term"]], [estimate(row)]) for cell, row in rows]
     title, note = "Other parameters of the conventional estimators", errors_note(row for _, row in rows)
     return scope.table(title, ["Estimator", "Parameter", "Estimate"], lines, [note], flag=False, scaled=False)
 
@@ -61,7 +61,7 @@ def _conventional(results: Results, industry: str) -> Iterator[tuple[str, str, d
     for ended in results.conventional_methods(industry):
         rows = results.rows("conventional_estimates", industry)
         own = {row["term"]: row for row in rows if row["method"] == ended["method"]}
-        yield METHODS[ended["method"]], ended["output"], own
+        yield METHODS[ended["method"]].label, ended["output"], own
 
 
 def _remarks(scope: Scope) -> Iterator[str]:
@@ -70,10 +70,11 @@ def _remarks(scope: Scope) -> Iterator[str]:
     for cell in scope.cells:
         methods, ended = defaultdict(list), scope.results.conventional_methods(cell.industry)
         for row in ended:
-            for note in (row["reason"] or row["notes"] or "").splitlines():
-                methods[note].append(METHODS[row["method"]])
+            notes = [str(each) for each in row["messages"] if each.note is not MARKUP_CAVEAT]
+            for note in [row["reason"]] if row["reason"] else notes:
+                methods[note].append(METHODS[row["method"]].label)
         for note, names in methods.items():
             concerned[note, "Every method" if len(names) == len(ended) > 1 else ", ".join(names)].append(cell.industry)
     for (note, listed), industries in concerned.items():
         where = f" in {', '.join(industries)}" if len(industries) < len(scope.cells) else ""
-        yield f"{listed}{where}: {note}" if note != MARKUP_CAVEAT else ""
+        yield f"{listed}{where}: {note}"

@@ -8,10 +8,9 @@ from revprod_assets.report.tables import yearly
 from revprod_assets.report.tables.text_table import Entry, Line, Scope, TextTable, errors_note, estimate, interval
 from revprod_assets.report.tables.verdicts import unreliable_note
 from revprod_assets.store.tables.years import JOINT, YEARLY
-from revprod_core.terms import JOINT_TERMS, meaning
+from revprod_core.terms import JOINT_TERMS
 
 _MAIN = ("n", "theta_m", "theta_k", "theta_l", "rho", "beta", "mean_markup", "overall")
-_COUNTED = "n counts pairs of consecutive years for the joint estimator, and firms for the yearly one."
 _WELFARE = "The overall gain is that from marginal-cost pricing, in percent of revenue."
 
 
@@ -25,10 +24,9 @@ def beside_yearly(scope: Scope) -> TextTable | None:
     ]
     errors = errors_note(rows[term] for *_, rows in found for term in _MAIN if term in rows)
     shown = [Estimate(JOINT if label == labels.JOINT else YEARLY, cell, rows) for cell, label, rows in found]
-    heads, note = ["Estimator", *map(labels.head, _MAIN)], f"{_COUNTED} {_WELFARE} {errors}"
-    return scope.table(
-        "The joint and the yearly estimator", heads, lines, [note, *unreliable_note(scope, shown, _MAIN)]
-    )
+    heads, note = ["Estimator", *map(labels.head, _MAIN)], f"{_counted(results)} {_WELFARE} {errors}"
+    title = "The joint and the yearly estimator" if results.has_yearly else "The joint estimator"
+    return scope.table(title, heads, lines, [note, *unreliable_note(scope, shown, _MAIN)])
 
 
 def parameters(scope: Scope) -> TextTable | None:
@@ -37,20 +35,26 @@ def parameters(scope: Scope) -> TextTable | None:
     for cell in scope.cells:
         own, of_year = results.joint_estimates(cell.industry), results.estimates(cell)
         found += [Estimate(JOINT, cell, own), Estimate(YEARLY, cell, of_year)]
-        for term in dict.fromkeys([*JOINT_TERMS, *own]):
+        for term in dict.fromkeys([*(name for name in JOINT_TERMS if name in own), *own]):
             beside = estimate(of_year[term]) if term in of_year else Entry("" if of_year else labels.MISSING)
             ends = interval(own[term]) if term != "n" else Entry("")
-            lines.append(Line(cell, [labels.name(term)], [estimate(own[term]), ends, beside], joint=True))
+            entries = [estimate(own[term]), ends, *[beside] * results.has_yearly]
+            lines.append(Line(cell, [labels.name(term)], entries, joint=True))
             shown.append(own[term])
     years = ", ".join(sorted({str(cell.year) for cell in scope.cells}))
-    kinds = dict.fromkeys(row["term"].partition("[")[0] for row in shown if row["term"] not in JOINT_TERMS)
+    of_last_year = "The mean markup" + (", welfare and the yearly estimates" if results.has_yearly else " and welfare")
     notes = [
-        f"The mean markup, welfare and the yearly estimates are for the last year ({years}). {_COUNTED} "
+        f"{of_last_year} are for the last year ({years}). {_counted(results)} "
         f"Welfare is under marginal-cost pricing. {errors_note(shown)}",
-        *(f"{kind}: {meaning(kind)}" for kind in kinds),
+        *labels.meanings(row["term"] for row in shown if row["term"] not in JOINT_TERMS),
         *unreliable_note(scope, found, JOINT_TERMS),
     ]
-    heads = ["Parameter", labels.JOINT, labels.capital(labels.interval_name(shown)), labels.YEARLY]
+    heads = [
+        "Parameter",
+        labels.JOINT,
+        labels.capital(labels.interval_name(shown)),
+        *[labels.YEARLY] * results.has_yearly,
+    ]
     return scope.table("Joint estimates", heads, lines, notes)
 
 
@@ -62,5 +66,10 @@ def scenarios(scope: Scope) -> TextTable | None:
 def _estimators(results: Results, industry: str) -> Iterator[tuple[Cell, str, dict[str, Row]]]:
     if joint := results.joint.get(industry):
         yield joint, labels.JOINT, results.joint_estimates(industry)
-    if cell := results.latest.get(industry, joint):
+    if cell := results.latest.get(industry, joint if results.has_yearly else None):
         yield cell, labels.YEARLY, results.estimates(cell)
+
+
+def _counted(results: Results) -> str:
+    of_yearly = " for the joint estimator, and firms for the yearly one" * results.has_yearly
+    return f"n counts pairs of consecutive years{of_yearly}."

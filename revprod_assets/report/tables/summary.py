@@ -9,6 +9,7 @@ from revprod_assets.report.results import Estimate, Results
 from revprod_assets.report.tables import verdicts
 from revprod_assets.report.tables.text_table import Entry, Line, Scope, TextTable, errors_note, estimate
 from revprod_assets.store.tables.years import JOINT
+from revprod_core.verdicts.concerns import VERDICTS
 
 # With more lines, an opening sums up the ranges and the verdicts.
 MOST_LISTED = 8
@@ -28,20 +29,19 @@ def opening(results: Results, found: Sequence[Estimate], brief: bool = False) ->
     }
     legends = (_SYMBOLS, verdicts.MEANINGS) if brief else ()
     # The verdicts follow, so the results need not repeat them.
-    left_out = (verdicts.UNRELIABLE, *legends)
+    left_out = (*_doubts(results, found), *legends)
     return {
-        name: replace(table, notes=[note for note in table.notes if not note.startswith(left_out)])
+        name: replace(table, notes=[note for note in table.notes if note not in left_out])
         for name, table in tables.items()
         if table
     }
 
 
 def estimates(results: Results, found: Sequence[Estimate]) -> TextTable | None:
-    terms = [term for term in _TERMS if any(term in each.terms for each in found)]
+    terms = _terms(found)
     entries = [[estimate(each.terms.get(term, {})) for term in terms] for each in found]
     errors = errors_note(each.terms[term] for each in found for term in terms if term in each.terms)
-    doubts = verdicts.unreliable_note(Scope(results, [], ("industry",)), found, terms)
-    notes = [f"{_GAIN} {errors}", _SYMBOLS, *doubts]
+    notes = [f"{_GAIN} {errors}", _SYMBOLS, *_doubts(results, found)]
     return _table(results, found, "Results", list(map(labels.head, terms)), entries, notes)
 
 
@@ -52,7 +52,7 @@ def ranges(results: Results, found: Sequence[Estimate]) -> TextTable | None:
         rows = {row["term"]: row for row in results.rows_of("ranges", each)}
         entries.append([entry for term in _RANGED for entry in verdicts.range_entries(rows.get(term, {}))])
     heads = [head for term in _RANGED for head in (labels.head(term), "Moved most by")]
-    return _table(results, found, "Ranges", heads, entries, [verdicts.RANGES_NOTE], scaled=False)
+    return _table(results, found, "Ranges", heads, entries, [verdicts.ranges_note(results)], scaled=False)
 
 
 def verdict_words(results: Results, found: Sequence[Estimate]) -> TextTable | None:
@@ -76,21 +76,31 @@ def range_counts(results: Results, found: Sequence[Estimate]) -> TextTable | Non
             ]
             lines.append(Line(found[0].cell, [labels.head(term)], entries))
     heads = ["Result", "Width of the range", "Moved most by"]
-    return Scope(results, []).table("Ranges, over all industries", heads, lines, [verdicts.RANGES_NOTE], scaled=False)
+    return Scope(results, []).table(
+        "Ranges, over all industries", heads, lines, [verdicts.ranges_note(results)], scaled=False
+    )
 
 
 def verdict_counts(results: Results, found: Sequence[Estimate]) -> TextTable | None:
     """For many industries: how many have each verdict."""
     counts = Counter((row["result"], row["verdict"]) for each in found for row in results.rows_of("verdicts", each))
     lines = [
-        Line(found[0].cell, [labels.capital(name)], [Entry(str(counts[result, word])) for word in labels.VERDICTS])
+        Line(found[0].cell, [labels.capital(name)], [Entry(str(counts[result, word])) for word in VERDICTS])
         for result, name in labels.RESULTS.items()
         if counts
     ]
-    heads = ["Result", *map(labels.capital, labels.VERDICTS)]
+    heads = ["Result", *map(labels.capital, VERDICTS)]
     return Scope(results, []).table(
         "Verdicts, counted over industries", heads, lines, [verdicts.MEANINGS], scaled=False
     )
+
+
+def _terms(found: Sequence[Estimate]) -> list[str]:
+    return [term for term in _TERMS if any(term in each.terms for each in found)]
+
+
+def _doubts(results: Results, found: Sequence[Estimate]) -> list[str]:
+    return verdicts.unreliable_note(Scope(results, [], ("industry",)), found, _terms(found))
 
 
 def _table(

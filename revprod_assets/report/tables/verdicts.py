@@ -7,21 +7,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from revprod_assets.report import labels
-from revprod_assets.report.disclosure.verdicts import TERM_OF_RESULT
-from revprod_assets.report.results import Cell, Estimate, Row
+from revprod_assets.report.results import Cell, Estimate, Results, Row
 from revprod_assets.report.tables.text_table import Entry, Line, Scope, TextTable, entry
 from revprod_assets.store.tables.years import JOINT
-from revprod_core.verdicts.cross_checks import OF_WAGES, WITHOUT_WAGES
+from revprod_core.terms import term as record_of
+from revprod_core.verdicts.alternatives import RANGED
+from revprod_core.verdicts.cross_checks import OF_WAGES, WITHOUT_WAGES, WITHOUT_YEARLY
 
-RANGES_NOTE = "A range is over the estimators, returns to scale of 0.9 to 1, and other assumptions."
 MEANINGS = (
     "Sound means that no check speaks against a result, and that such results were close to the truth in simulations. "
     "With caution, the error may be three times as large, so publish the result only with its reason and range. "
     "An unreliable result should not be published."
 )
-UNRELIABLE = "The verdict is unreliable for"
 RESULT_HEADS = [labels.capital(name) for name in labels.RESULTS.values()]
-_RANGED = ("mean_markup", "cv", "profit_change", "overall")
 _ESTIMATED = ("theta_m", "theta_k", "theta_l", "beta", "mean_markup", "overall")
 _WELFARE = "Welfare is under marginal-cost pricing, in percent of revenue."
 
@@ -38,7 +36,7 @@ def with_reasons(scope: Scope, estimator: str) -> TextTable | None:
     ]
     heads = ["Result", "Verdict", "Why, and what to try"]
     tested = {cell for cell, row in _rows(scope, "cross_checks", estimator) if row["name"] in OF_WAGES}
-    notes = [] if tested else [WITHOUT_WAGES]
+    notes = [WITHOUT_WAGES] * (not tested) + [WITHOUT_YEARLY] * (not scope.results.has_yearly)
     return scope.table(_titled("Verdicts", estimator), heads, lines, notes, flag=False)
 
 
@@ -55,10 +53,10 @@ def ranges(scope: Scope, estimator: str) -> TextTable | None:
     lines = [
         Line(cell, [labels.head(term)], [entry(row["estimate"], term=term), *range_entries(row)])
         for cell in scope.cells
-        for term in _RANGED
+        for term in RANGED
         if (row := rows.get((cell, term)))
     ]
-    heads, note = ["Result", "Estimate", "Range", "Moved most by"], f"{RANGES_NOTE} {_WELFARE}"
+    heads, note = ["Result", "Estimate", "Range", "Moved most by"], f"{ranges_note(scope.results)} {_WELFARE}"
     note += f" The estimate is at returns to scale of {scope.results.returns_to_scale:g}."
     return scope.table(_titled("Ranges", estimator), heads, lines, [note], flag=False, scaled=False)
 
@@ -69,7 +67,8 @@ def alternatives(scope: Scope, estimator: str) -> TextTable | None:
     lines = [Line(cell, names, [entry(row[term], term=term) for term in _ESTIMATED]) for cell, names, row in rows]
     heads = [*(["Labor", "Weights"] if estimator == JOINT else []), "Returns to scale", *map(labels.head, _ESTIMATED)]
     remarks = scope.remarks(((cell, ", ".join(names), row) for cell, names, row in rows), "reason")
-    notes = [f"The ranges cover these estimates and the other estimator's. {_WELFARE}", *remarks]
+    others = " and the other estimator's" * scope.results.has_yearly
+    notes = [f"The ranges cover these estimates{others}. {_WELFARE}", *remarks]
     return scope.table(_titled("Other assumptions", estimator), heads, lines, notes, flag=False, scaled=False)
 
 
@@ -84,7 +83,7 @@ def cross_checks(scope: Scope, estimator: str) -> TextTable | None:
 
 def unreliable_note(scope: Scope, shown: Sequence[Estimate], terms: Collection[str]) -> list[str]:
     """For a table of these terms, which may be copied into a paper without the table of verdicts."""
-    results = {result for result, term in TERM_OF_RESULT.items() if term in terms} - {"tfp"}
+    results = {record_of(name).result for name in terms}
     places = defaultdict(list)
     named = len({each.estimator for each in shown}) > 1
     for each in shown:
@@ -97,7 +96,13 @@ def unreliable_note(scope: Scope, shown: Sequence[Estimate], terms: Collection[s
         if own := places.get(result):
             is_everywhere = len(own) == len(shown)
             parts.append(name if is_everywhere else f"{name} in {', '.join(own)}")
-    return [f"{UNRELIABLE} {'; '.join(parts)}."] if parts else []
+    return [f"The verdict is unreliable for {'; '.join(parts)}."] if parts else []
+
+
+def ranges_note(results: Results) -> str:
+    if results.has_yearly:
+        return "A range is over the estimators, returns to scale of 0.9 to 1, and other assumptions."
+    return "A range is over returns to scale of 0.9 to 1 and other assumptions, without the yearly estimator."
 
 
 def word(verdict: str | None) -> Entry:

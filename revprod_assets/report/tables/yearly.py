@@ -19,12 +19,15 @@ from revprod_assets.report.tables.text_table import (
 from revprod_assets.report.tables.verdicts import unreliable_note
 from revprod_assets.store.tables.years import JOINT, METHODS, YEARLY
 from revprod_assets.study import FIRST_SCENARIO
-from revprod_core.comparators.industry import MARKUP_CAVEAT
-from revprod_core.terms import COUNTS, DECOMPOSED, PARTS, TERMS, meaning
+from revprod_core.comparators.notes import MARKUP_CAVEAT
+from revprod_core.terms import AGGREGATE_TERMS, COUNTS, DECOMPOSED, PARTS, TERMS, THETAS
 
-_ELASTICITIES = ("theta_m", "theta_k", "theta_l")
-_AGGREGATES = ("n_firms", "markup_by_sales", "markup_by_cost", "markup_p50", "tfp_by_sales")
-_TRENDS = ("mean_markup", "markup_by_sales", "markup_by_cost", "markup_p50", "tfp_mean", "tfp_by_sales", "overall")
+_AGGREGATES = [name for name, each in AGGREGATE_TERMS.items() if not each.detail]
+_TRENDS = (
+    "mean_markup",
+    *(name for name, each in AGGREGATE_TERMS.items() if each.needs_index or not each.detail),
+    "overall",
+)
 _TESTS = {"overidentification": "Over-identification of step 1", "ces": "CES against β > 0"}
 _CLIPPED = "Over all firms with usable amounts. Values beyond the sample's range are clipped to it."
 _METHODS = "Pooled is the mean of the yearly estimator's production functions."
@@ -50,7 +53,7 @@ def sample(scope: Scope) -> TextTable | None:
 
 def production(scope: Scope) -> TextTable | None:
     note = "θₘ, θₖ and θₗ are the output elasticities of materials, capital and labor, and ρ the persistence of TFP."
-    return _estimates(scope, "Production and markups", ["n", *_ELASTICITIES, "rho", "mean_markup"], note)
+    return _estimates(scope, "Production and markups", ["n", *THETAS, "rho", "mean_markup"], note)
 
 
 def demand(scope: Scope) -> TextTable | None:
@@ -68,8 +71,7 @@ def welfare(scope: Scope) -> TextTable | None:
 def other_parameters(scope: Scope) -> TextTable | None:
     rows = [(cell, row) for cell, row in scope.rows("estimates") if row["term"] not in TERMS]
     lines = [Line(cell, [row["term"]], [estimate(row), interval(row)]) for cell, row in rows]
-    kinds = dict.fromkeys(row["term"].partition("[")[0] for _, row in rows)
-    notes = [errors_note(row for _, row in rows), *(f"{kind}: {meaning(kind)}" for kind in kinds if meaning(kind))]
+    notes = [errors_note(row for _, row in rows), *labels.meanings(row["term"] for _, row in rows)]
     return scope.table(
         "Other parameters",
         ["Parameter", "Estimate", labels.capital(labels.interval_name(row for _, row in rows))],
@@ -93,8 +95,8 @@ def tests(scope: Scope) -> TextTable | None:
 def rivals(scope: Scope) -> TextTable | None:
     rows = [(cell, labels.method(row["method"]), row) for cell, row in scope.rows("comparison")]
     note = "All start from the same firms. ACF is Ackerberg-Caves-Frazer, and GNR is Gandhi-Navarro-Rivers."
-    notes = [note, f"For the conventional estimators: {MARKUP_CAVEAT}", *scope.remarks(rows, "note")]
-    return _wide(scope, "Rival estimators", "Estimator", rows, [*_ELASTICITIES, "mean_markup"], notes)
+    notes = [note, f"For the conventional estimators: {MARKUP_CAVEAT()}", *scope.remarks(rows, "note")]
+    return _wide(scope, "Rival estimators", "Estimator", rows, [*THETAS, "mean_markup"], notes)
 
 
 def scenarios(
@@ -120,7 +122,7 @@ def robustness(scope: Scope) -> TextTable | None:
             rows.append((cell, labels.OWN, own))
         rows.append((cell, row["variant"], row))
     notes = ["Each line changes one setting, and keeps the others as configured.", *scope.remarks(rows, "reason")]
-    return _wide(scope, "Robustness", "Setting", rows, ["n", *_ELASTICITIES, "mean_markup", "beta", "overall"], notes)
+    return _wide(scope, "Robustness", "Setting", rows, ["n", *THETAS, "mean_markup", "beta", "overall"], notes)
 
 
 def trends(scope: Scope) -> TextTable | None:

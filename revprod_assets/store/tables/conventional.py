@@ -3,6 +3,7 @@
 import pandera.pandas as pa
 
 from revprod_assets.store.schema import (
+    CODES,
     DRAW,
     FIRM,
     INDUSTRY,
@@ -19,16 +20,10 @@ from revprod_assets.store.schema import (
 from revprod_assets.store.tables.results import ESTIMATE, STATUS
 from revprod_assets.store.tables.steps import OTHER_TERMS
 from revprod_core.comparators.specification import METHODS
-from revprod_core.terms import TERMS
+from revprod_core.terms import CONVENTIONAL_TERMS
 
 _METHOD = {"method": text(f"The estimator: {', '.join(METHODS)}.", pa.Check.isin(list(METHODS)))}
 _ROW = {"year": whole("The year."), **FIRM}
-CONVENTIONAL_TERMS = {
-    **{name: TERMS[name] for name in ("theta_m", "theta_k", "theta_l")},
-    "returns_to_scale": "The sum of the output elasticities.",
-    "mean_markup": "Unweighted mean, over all years, of the flexible input's elasticity over its share.",
-    "mean_markup_corrected": "The same, with De Loecker and Warzynski's correction of the share.",
-}
 _COUNTS = {
     "rows": "The industry's rows in the panel.",
     "n": "The rows in the method's sample, over all years.",
@@ -38,7 +33,7 @@ _COUNTS = {
     "solutions": "How many distinct solutions the search found.",
 }
 _SEARCH = {
-    **terms(_COUNTS, list(_COUNTS)),
+    **{name: whole(meaning, nullable=True) for name, meaning in _COUNTS.items()},
     "converged": flag("False if the method's moments should have a root, and no start led to one.", nullable=True),
     "notes": text("The warnings, a line for each. They count rows, and list any other solutions.", nullable=True),
 }
@@ -72,7 +67,7 @@ CONVENTIONAL_FITTED = table(
     "conventional_fitted",
     "One row per conventional method of an industry that has an estimate: its solution, from which the draws start.",
     {**INDUSTRY, **_METHOD},
-    {"fitted": text("The estimates and the point at which the search ended, as JSON."), **_SEARCH},
+    {"fitted": text("The estimates and the point at which the search ended, as JSON."), **_SEARCH, **CODES},
 )
 
 CONVENTIONAL_DRAWS = table(
@@ -108,5 +103,6 @@ CONVENTIONAL_METHODS = table(
         **_SEARCH,
         **STAMP,
         **INPUT_HASH,
+        **CODES,
     },
 )

@@ -1,6 +1,7 @@
 """Tables of the joint estimator."""
 
 from revprod_assets.store.schema import (
+    CODES,
     DRAW,
     FIRM,
     INDUSTRY,
@@ -117,5 +118,6 @@ JOINT_INDUSTRIES = table(
         "notes": text("What is missing or rests on a rule, a line for each.", nullable=True),
         **STAMP,
         **INPUT_HASH,
+        **CODES,
     },
 )

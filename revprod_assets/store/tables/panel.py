@@ -42,6 +42,13 @@ WAGE_SHARES = table(
     {"wage_share": number("Nominal wages over nominal revenue.", finite=False)},
 )
 
+ENTERPRISES = table(
+    "enterprises",
+    "One row per firm and year that belongs to an enterprise. Only the rules of disclosure read it.",
+    {**INDUSTRY, "year": whole("The year."), **FIRM},
+    {"enterprise": text("The enterprise's id. Where the file has none, it is that of the firm's other years.")},
+)
+
 PANEL_ACCOUNT = table(
     "panel_account",
     "One row per line of the account of the latest reading: rows read, rows lost to each cause, then notes.",

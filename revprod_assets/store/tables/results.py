@@ -4,6 +4,7 @@ import pandera.pandas as pa
 
 from revprod_assets.store.schema import (
     CELL,
+    CODES,
     DRAW,
     INPUT_HASH,
     REASON,
@@ -17,7 +18,7 @@ from revprod_assets.store.schema import (
     whole,
 )
 from revprod_assets.store.tables.steps import OTHER_TERMS
-from revprod_core.terms import COUNTS, SCENARIO_TERMS, TERMS
+from revprod_core.terms import COUNTS, SCENARIO_TERMS, TERMS, THETAS, chosen_terms
 
 SPREAD = {
     "se": "Bootstrap standard error",
@@ -46,6 +47,7 @@ CHECK = {
     "value": number("What it measured.", nullable=True, finite=False),
     "passed": flag("False is a warning."),
     "message": text("What it means, and what to try."),
+    **CODES,
 }
 STATUS = {"status": text("estimated, skipped or failed.", pa.Check.isin(["estimated", "skipped", "failed"]))}
 
@@ -60,7 +62,7 @@ BOOTSTRAP_DRAWS = table(
     "bootstrap_draws",
     "One row per draw of a cell: the parameters on a resample of its firms.",
     {**CELL, **DRAW},
-    {**terms(TERMS, COUNTS), **OTHER_TERMS, "converged": flag("Whether steps 1 and 2 converged."), **REASON},
+    {**terms(TERMS, whole_counts=True), **OTHER_TERMS, "converged": flag("Whether steps 1 and 2 converged."), **REASON},
 )
 
 BOOTSTRAP_DEMAND_FITTED = table(
@@ -139,7 +141,7 @@ COMPARISON = table(
     {**CELL, "line": whole("The order of the methods; the paper's is 0.")},
     {
         "method": text("The estimator."),
-        **terms({name: TERMS[name] for name in ("theta_m", "theta_k", "theta_l", "mean_markup")}),
+        **terms(chosen_terms(*THETAS, "mean_markup")),
         "solutions": whole("How many solutions its search found.", nullable=True),
         "note": text("The other solutions, or why it failed.", nullable=True),
     },
@@ -149,5 +151,5 @@ ROBUSTNESS = table(
     "robustness",
     "One row per cell and varied setting: the estimates with that one setting changed.",
     {**CELL, "variant": text("The setting and its value, as in `trim = 0.05`.")},
-    {**terms(TERMS, COUNTS), **OTHER_TERMS, **REASON},
+    {**terms(TERMS, whole_counts=True), **OTHER_TERMS, **REASON},
 )

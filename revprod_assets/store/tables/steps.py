@@ -1,8 +1,7 @@
 """Tables of the paper's four steps."""
 
 from revprod_assets.store.schema import CELL, FIRM, POSITIVE, UNIT_INTERVAL, Table, flag, number, table, terms, text
-from revprod_core.estimation.production import THETAS
-from revprod_core.terms import COUNTS, DEMAND_TERMS, PRODUCTION_TERMS
+from revprod_core.terms import DEMAND_TERMS, PRODUCTION_TERMS, THETAS
 
 OTHER_TERMS = {"other_terms": text("Parameters that only some specs have, as JSON.", nullable=True)}
 _SHOCK = {"demand_shock": number("u, the rank of the demand shock; 0 or 1 at the edges.", UNIT_INTERVAL)}
@@ -32,7 +31,7 @@ PRODUCTION_ESTIMATES = table(
     "production_estimates",
     "One row per cell: step 3, its output elasticities and mean markup.",
     CELL,
-    {**terms(PRODUCTION_TERMS, COUNTS, nullable=False), **OTHER_TERMS},
+    {**terms(PRODUCTION_TERMS, whole_counts=True, nullable=False), **OTHER_TERMS},
 )
 PRODUCTION_ESTIMATES_FITTED = _fitted("production_estimates", "its production function")
 
@@ -42,7 +41,10 @@ FIRM_RESULTS = {
     "markup": number("Price over marginal cost.", POSITIVE),
     "output": number("Log output, up to a constant of the cell."),
     "price": number("Log price, up to a constant of the cell."),
-    **{name: number(f"{PRODUCTION_TERMS[name]} Null unless it varies by firm.", nullable=True) for name in THETAS},
+    **{
+        name: number(f"{PRODUCTION_TERMS[name].meaning} Null unless it varies by firm.", nullable=True)
+        for name in THETAS
+    },
 }
 FIRM_ESTIMATES = table(
     "firm_estimates", "One row per firm of a cell: its markup, TFP, output and price.", {**CELL, **FIRM}, FIRM_RESULTS
@@ -65,7 +67,7 @@ HSA_PARAMETERS = table(
     "One row per cell: step 4, its demand system.",
     CELL,
     {
-        **terms(DEMAND_TERMS, COUNTS),
+        **terms(DEMAND_TERMS, whole_counts=True),
         **OTHER_TERMS,
         "reason": text("Why demand is missing, if it is.", nullable=True),
     },

@@ -2,9 +2,10 @@
 
 import pandera.pandas as pa
 
-from revprod_assets.store.schema import CELL, INDUSTRY, REASON, flag, number, table, terms, text, whole
+from revprod_assets.store.schema import CELL, CODES, INDUSTRY, REASON, flag, number, table, terms, text, whole
 from revprod_assets.store.tables.results import CHECK
-from revprod_core.terms import TERMS
+from revprod_core.checks import RESULTS
+from revprod_core.terms import chosen_terms
 from revprod_core.verdicts import concerns
 from revprod_core.verdicts.alternatives import ASSUMPTIONS, ESTIMATED, RANGED
 
@@ -19,7 +20,7 @@ _ESTIMATE = {
     "year": whole("The year of the cell, or the last year of the joint estimate."),
 }
 _SCALE = {"returns_to_scale": number("The sum of the elasticities that is assumed.")}
-_ESTIMATED = {**terms({term: TERMS[term] for term in ESTIMATED}), **REASON}
+_ESTIMATED = {**terms(chosen_terms(*ESTIMATED)), **REASON}
 
 JOINT_ALTERNATIVES = table(
     "joint_alternatives",
@@ -44,11 +45,12 @@ YEARLY_ALTERNATIVES = table(
 VERDICTS = table(
     "verdicts",
     "One row per estimate and result: whether to believe it, why, and what to try next.",
-    {**_ESTIMATE, "result": _one_of(concerns.RESULTS)},
+    {**_ESTIMATE, "result": _one_of(RESULTS)},
     {
         "verdict": _one_of(concerns.VERDICTS),
         "reason": text("The gravest concern about the result, in one sentence."),
         "advice": text("The next thing to try."),
+        **CODES,
     },
 )
 

@@ -2,14 +2,14 @@
 
 import pandera.pandas as pa
 
-from revprod_assets.store.schema import DRAW, FIRM, INDUSTRY, REASON, flag, number, table, terms, text, whole
+from revprod_assets.store.schema import CODES, DRAW, FIRM, INDUSTRY, REASON, flag, number, table, terms, text, whole
 from revprod_assets.store.tables.results import ESTIMATE
 from revprod_assets.store.tables.steps import OTHER_TERMS, PREDICTED
+from revprod_core.disclosure.groups import JOINT, POOLED, YEARLY
 from revprod_core.terms import DECOMPOSED, PARTS, YEAR_TERMS
 
 # These link the cells of the paper's estimator.
-YEARLY, POOLED = CELL_METHODS = ("yearly", "pooled")
-JOINT = "joint"
+CELL_METHODS = (YEARLY, POOLED)
 METHODS = (JOINT, *CELL_METHODS)
 
 _KEY = {
@@ -62,6 +62,7 @@ YEAR_LINKS = table(
             for name in ("materials", "capital", "labor")
         },
         "notes": text("What is missing and why, a line for each.", nullable=True),
+        **CODES,
     },
 )
 

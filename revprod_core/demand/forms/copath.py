@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
-from revprod_core.demand.system import moved_in_rank
+from revprod_core.demand.system import Form, moved_in_rank
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, log_sum_exp, uniform_ranks
 from revprod_core.numerics.compiled import compiled
 from revprod_core.numerics.quadrature import integrate
 from revprod_core.numerics.search import grid_minimum
 from revprod_core.spec import Spec
+from revprod_core.terms import chosen_terms
 
 # c is searched this far beyond the firms' log outputs; further out, it no longer changes their shares.
 _REACH_OF_C = 30.0
@@ -160,3 +161,6 @@ def _bend(relative: Array, markup: Array, margin: Array, beta: Array | float) ->
         # Other firms may have a β so small that only log1p keeps theirs.
         exact = np.where(ratio > -0.99, np.log1p(np.maximum(ratio, -0.99)), exact)
     return exact / beta
+
+
+FORM = Form(system=Copath, estimate=estimate_copath, terms=chosen_terms("beta", "gamma", "c", "delta"), joint=True)

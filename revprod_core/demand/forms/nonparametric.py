@@ -20,6 +20,7 @@ import scipy
 from numpy.polynomial import polynomial
 
 from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
+from revprod_core.demand.system import Form
 from revprod_core.errors import EstimationError
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import Array, log_sum_exp, row_products, uniform_ranks
@@ -175,3 +176,6 @@ def _shape(width: float, splines: int) -> tuple[Array, Array, Array]:
     upper, lower = [SLOPE_BOUNDS[1], 0.0, MAX_CONVEXITY], [SLOPE_BOUNDS[0], -1e30, -1e30]
     each = len(slope) * splines
     return np.kron(rows, np.eye(splines)), np.repeat(upper, each), np.repeat(lower, each)
+
+
+FORM = Form(system=Nonparametric, estimate=estimate_nonparametric)

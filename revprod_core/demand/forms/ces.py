@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from revprod_core.demand.shifts import NO_SHIFTS, Shifts, margin_shifts
-from revprod_core.demand.system import moved_in_rank
+from revprod_core.demand.system import Form, moved_in_rank
 from revprod_core.estimation.production import Firms
 from revprod_core.numerics.arrays import RANK_TOLERANCE, Array, log_sum_exp, uniform_ranks
 from revprod_core.spec import Spec
@@ -73,3 +73,6 @@ def estimate_ces(firms: Firms, spec: Spec) -> Ces:
     found[0] -= log_sum_exp(regressors @ found + from_output)
     coefficients, in_share = np.split(found, [powers.shape[1]])
     return Ces(mean_output, mean_inverse_markup, coefficients, shifts.with_share(firms, in_share))
+
+
+FORM = Form(system=Ces, estimate=estimate_ces, joint=True)

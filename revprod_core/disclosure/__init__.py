@@ -1,0 +1,1 @@
+"""Which results may leave the secure room. The report, the exports and the plots all ask one `Screen`."""
