@@ -40,6 +40,7 @@ nav:
   - Method:
       - The model and its notation: notation.md
       - The joint estimator: joint.md
+      - Technology or market power: technology.md
       - The yearly estimator: method.md
       - Choosing a model: models.md
       - Demand and counterfactuals: counterfactuals.md

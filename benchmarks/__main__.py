@@ -10,7 +10,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(library.fit, library.draws, library.firms),
-        *(joint.joint_fit, joint.joint_firms, joint.joint_memory),
+        *(joint.joint_fit, joint.joint_technology, joint.joint_firms, joint.joint_memory),
         *(conventional.conventional_fit, conventional.conventional_rows),
         *(reading.layouts, commands.census, commands.startup, commands.rerun),
     )

@@ -15,7 +15,7 @@ from benchmarks.library import acf_on
 from benchmarks.measure import Row, side_by_side, watched
 
 _FIRMS, _YEARS, _PANELS, _FITS = 1000, 8, 3, 5
-_COLUMNS = ["firm", "year", "revenue", "materials", "capital", "labor", "price_index"]
+_COLUMNS = ["firm", "year", "revenue", "materials", "capital", "labor", "price_index", "wage_bill"]
 
 
 def joint_fit() -> Iterator[Row]:
@@ -29,6 +29,24 @@ def joint_fit() -> Iterator[Row]:
     yield f"{what}, against statspai's ACF", f"{ours} {acf:.2f} s: {acf / joint:.1f} times as fast", "20"
 
 
+def joint_technology() -> Iterator[Row]:
+    """On the census, "auto" makes both fits. On the diverse design, it goes on with the fit by firm."""
+    for design in ("census", "diverse"):
+        times = []
+        for panel in _panels(_FIRMS, design):
+            fits = (partial(_whole_fit, technology=name) for name in ("common", "by_firm", "auto"))
+            times.append(_cpu_seconds(*(partial(_repeated, fit, panel) for fit in fits), repeats=3))
+        common, *others = np.mean(times, axis=0) / _FITS
+        for name, ours, target in zip(("by_firm", "auto"), others, ("1.5", "2.5"), strict=True):
+            measured = f"{1000 * ours:.0f} ms against {1000 * common:.0f} ms: {ours / common:.2f} times as long"
+            yield f"A joint fit with `{name}` on the {design} design, against one technology", measured, target
+    counts = 12_500, 125_000
+    panels = (next(_panels(count, "diverse")) for count in counts)
+    first, second = _cpu_seconds(*(partial(_whole_fit, each, "auto") for each in panels), repeats=1)
+    measured = f"{first:.2f} s to {second:.2f} s: {second / first:.1f} times as long"
+    yield "A fit by firm, from 100,000 to a million rows", measured, "12"
+
+
 def joint_firms() -> Iterator[Row]:
     counts = _FIRMS, 10 * _FIRMS, 100 * _FIRMS
     sizes = zip(*map(_panels, counts), strict=True)
@@ -39,23 +57,24 @@ def joint_firms() -> Iterator[Row]:
 
 
 def joint_memory() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        # Simulated here, so that the simulation's own memory is not counted.
-        next(_panels(1_000_000 // _YEARS)).to_parquet(path := f"{folder}/panel.parquet")
-        run = watched(__name__, f"fit_file({path!r})")
-    yield "Peak memory of a joint fit of a million firm-years in one industry", f"{run.gigabytes:.2f} GB", "2 GB"
+    for design in ("census", "diverse"):
+        with tempfile.TemporaryDirectory() as folder:
+            # Simulated here, so that the simulation's own memory is not counted.
+            next(_panels(1_000_000 // _YEARS, design)).to_parquet(path := f"{folder}/panel.parquet")
+            run = watched(__name__, f"fit_file({path!r})")
+        yield f"Peak memory of `auto` on a million rows of the {design} design", f"{run.gigabytes:.2f} GB", "2 GB"
 
 
 def fit_file(path: str) -> None:
-    _whole_fit(pd.read_parquet(path))
+    _whole_fit(pd.read_parquet(path), "auto")
 
 
-def _panels(firms: int) -> Iterator[pd.DataFrame]:
-    return (rp.simulate(firms, _YEARS, seed, design="census")[_COLUMNS] for seed in range(_PANELS))
+def _panels(firms: int, design: str = "census") -> Iterator[pd.DataFrame]:
+    return (rp.simulate(firms, _YEARS, seed, design=design).filter(_COLUMNS) for seed in range(_PANELS))
 
 
-def _whole_fit(panel: pd.DataFrame) -> object:
-    joint = rp.estimate_joint(panel, price_index="price_index")
+def _whole_fit(panel: pd.DataFrame, technology: str = "common") -> object:
+    joint = rp.estimate_joint(panel, rp.Spec(technology=technology), price_index="price_index")
     return joint.params, joint.firms, joint.by_year
 
 

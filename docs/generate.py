@@ -146,7 +146,16 @@ def api() -> Iterator[str]:
     yield from _entries(
         {
             name: public[name]
-            for name in ("Spec", "Linking", "Scenario", "Disclosure", "Design", "CensusDesign", "Economy")
+            for name in (
+                "Spec",
+                "Linking",
+                "Scenario",
+                "Disclosure",
+                "Design",
+                "CensusDesign",
+                "DiverseDesign",
+                "Economy",
+            )
         }
     )
     yield "## Results"

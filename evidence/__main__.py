@@ -13,6 +13,7 @@ from evidence.models import models
 from evidence.outside_tests import outside_tests
 from evidence.overidentification import overidentification
 from evidence.recovery import recovery
+from evidence.technology import technology
 from evidence.verdicts import verdicts
 from evidence.years import years
 
@@ -25,6 +26,7 @@ STUDIES = {
         small_cells,
         years,
         joint,
+        technology,
         models,
         accuracy,
         conventional,

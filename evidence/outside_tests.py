@@ -17,16 +17,36 @@ def outside_tests(jobs: int | None) -> Iterator[tuple[str, pd.DataFrame]]:
         return
     with warnings.catch_warnings(action="ignore", category=rp.RevprodWarning):
         yield "Wages in Chile", _wages(pd.read_csv(Path(folder) / "chile_costs.csv"))
+        yield "Wages in Chile, by thirds of firms", _thirds(pd.read_csv(Path(folder) / "chile_costs.csv"))
         yield "Prices in Spain", _prices(pd.read_csv(Path(folder) / "spain.csv").drop(columns="industry"))
 
 
-def _wages(rows: pd.DataFrame) -> pd.DataFrame:
+def _with_shares(rows: pd.DataFrame) -> pd.DataFrame:
     shares = {"material_share": "nominal_materials", "wage_share": "nominal_wages"}
-    rows = rows.assign(**{name: rows[cost] / rows["nominal_revenue"] for name, cost in shares.items()})
+    return rows.assign(**{name: rows[cost] / rows["nominal_revenue"] for name, cost in shares.items()})
+
+
+def _thirds(rows: pd.DataFrame) -> pd.DataFrame:
+    """Medians over firms, from low material shares to high ones. No estimate has seen the wages."""
+    rows, found = _with_shares(rows).assign(paid=lambda rows: rows["nominal_wages"] / rows["nominal_materials"]), {}
+    for technology in ("common", "by_firm"):
+        firms = rp.estimate_joint(rows, rp.Spec(technology=technology, technology_from_wages=False)).firms
+        firms = firms.query("in_sample").join(rows.set_index(["firm", "year"])[["material_share", "paid"]])
+        firms["estimated"] = firms["theta_l"] / firms["theta_m"]
+        means = firms.groupby(["industry", "firm"])[["material_share", "estimated", "paid"]].mean()
+        third = means.groupby("industry")["material_share"].transform(pd.qcut, 3, labels=False).rename("third")
+        medians = means.groupby(["industry", third]).median()
+        found |= {f"θl/θm, {technology}": medians["estimated"], "wages over materials": medians["paid"]}
+    return pd.DataFrame(found)
+
+
+def _wages(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = _with_shares(rows)
     ratio = (rows["nominal_wages"] / rows["nominal_materials"]).groupby(rows["industry"].astype(str)).median()
     ways = {
-        "workers": (rows, rp.Spec()),
-        "real wages": (rows.assign(labor=rows["real_wages"]), rp.Spec()),
+        "workers": (rows, rp.Spec(technology="common")),
+        "real wages": (rows.assign(labor=rows["real_wages"]), rp.Spec(technology="common")),
+        "workers, by firm": (rows, rp.Spec()),
         "flexible": (rows, rp.Spec(flexible_labor=True)),
     }
     found = {}
@@ -37,7 +57,7 @@ def _wages(rows: pd.DataFrame) -> pd.DataFrame:
                 "wages over materials": ratio,
                 "θl/θm": joint.params["theta_l"] / joint.params["theta_m"],
                 "mean markup": joint.params["mean_markup"],
-                "verdict on markups": joint.verdicts.query("result == 'markups'").set_index("industry")["verdict"],
+                "its verdict": joint.verdicts.query("result == 'markup_level'").set_index("industry")["verdict"],
             }
         )
     return pd.concat(found, names=["labor", "industry"]).swaplevel().sort_index(level=0, sort_remaining=False)

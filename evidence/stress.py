@@ -1,18 +1,22 @@
 """Economies with a known truth, in most of which some assumption of the estimators fails.
 
 A case's number decides its panel and its parameters. The rules of the verdicts were set on the numbers under
-`HELD_OUT`. From there on, every other case has the economy's own parameters, and the rest have parameters that are
-drawn from ranges half as wide again as those on which the rules were set.
+`HELD_OUT` and revised on those that follow it, so they are scored from twice that. From `HELD_OUT` on,
+every other case has the economy's own parameters, and the rest have parameters that are drawn from ranges half as wide
+again as those on which the rules were set.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
 import revprod_core as rp
+from revprod_core.simulation.design import DESIGNS, AnyDesign
+from revprod_core.terms import THETAS
 
 HELD_OUT = 1000
 
@@ -40,9 +44,10 @@ class Chance:
     def times(self, value: float, factor: float) -> float:
         return value * factor ** self.near(0, 1)
 
-    def simulated(self, design: rp.Design | rp.CensusDesign, firms: float, years: float) -> Case:
+    def simulated(self, design: AnyDesign, firms: float, years: float) -> Case:
         panel = rp.simulate(round(firms), round(years), int(self.random.integers(2**32)), design=design)
-        return Case(panel, (design.theta_m, design.theta_k, design.theta_l), design.beta, rp.Spec())
+        theta = (panel[f"true_{name}"].mean() if f"true_{name}" in panel else getattr(design, name) for name in THETAS)
+        return Case(panel, tuple(theta), design.beta, rp.Spec())
 
     def misrecorded(self, case: Case, **sizes: float) -> Case:
         """With errors like the census's: Student's t with 5 degrees of freedom, and these sd, in the logs."""
@@ -67,6 +72,20 @@ def census(chance: Chance, firms: float = 1000, years: float = 8, **changes: flo
     own |= {"rho": chance.near(0.93, 0.03), "innovation_sd": chance.times(0.1, 1.3), "beta": chance.near(0.1, 0.06)}
     own |= {"rho_demand": chance.near(0.93, 0.03), "material_error": chance.near(0.13, 0.05)}
     return chance.simulated(rp.CensusDesign(**own | changes), chance.times(firms, 1.3), chance.near(years, 1.5))
+
+
+def diverse(
+    chance: Chance, name: str = "diverse", firms: float = 1000, *, wages: bool = False, **changes: float
+) -> Case:
+    base = replace(DESIGNS[name], **changes)
+    theta_m = chance.near(base.theta_m, 0.25 * (1 - base.theta_m))
+    part = chance.near(base.theta_k / (1 - base.theta_m), 0.08)
+    own = {"theta_m": theta_m, "theta_k": part * (1 - theta_m), "theta_l": (1 - part) * (1 - theta_m)}
+    own |= {name: chance.near(getattr(base, name), 0.03) for name in ("rho", "rho_demand")}
+    sizes = ("technology_sd", "innovation_sd", "beta", "shock_scale", "shock_spread", "material_error", "labor_error")
+    own |= {name: chance.times(getattr(base, name), 1.3) for name in sizes}
+    case = chance.simulated(replace(base, **own), chance.times(firms, 1.3), chance.near(8, 1.5))
+    return case if wages else replace(case, panel=case.panel.drop(columns="wage_bill"))
 
 
 def with_wages(chance: Chance) -> Case:
@@ -153,11 +172,20 @@ ECONOMIES: dict[str, Callable[[Chance], Case]] = {
     "Errors in capital and labor": lambda chance: chance.misrecorded(
         census(chance), capital=chance.near(0.15, 0.05), labor=chance.near(0.08, 0.03)
     ),
+    "Diverse": diverse,
+    "Diverse, with wages": partial(diverse, wages=True),
+    "Diverse, 200 firms": partial(diverse, firms=200),
+    "Diverse, one markup": partial(diverse, name="one_markup"),
+    "Diverse, entry and exit": partial(diverse, name="entry_and_exit"),
+    "Diverse, a markdown, with wages": partial(diverse, name="markdown", wages=True),
+    "Diverse, drifting, with wages": partial(diverse, name="drifting_technology", wages=True),
+    "Hiring on demand, with wages": partial(diverse, name="hiring", wages=True),
+    "Hiring on demand": partial(diverse, name="hiring"),
     "Labor answers TFP, no wage bill": lambda chance: census(chance, labor_response=chance.near(0.7, 0.2)),
     "Flexible labor, no wage bill": _flexible_without_wages,
 }
 # No check sees what is wrong with these.
-UNSEEN = ["Errors in capital and labor", "Labor answers TFP, no wage bill"]
+UNSEEN = ["Hiring on demand", "Labor answers TFP, no wage bill"]
 
 
 def stress_case(economy: str, number: int) -> Case:

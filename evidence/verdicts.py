@@ -11,13 +11,13 @@ import pandas as pd
 import revprod_core as rp
 from evidence.stress import ECONOMIES, HELD_OUT, UNSEEN, Case, stress_case
 from revprod_core.parallel import run_tasks
-from revprod_core.verdicts.concerns import RESULTS, VERDICTS
+from revprod_core.verdicts.concerns import PROMISES, VERDICTS
 
 CASES = 30
 
 
 def verdicts(
-    jobs: int | None, numbers: range = range(HELD_OUT, HELD_OUT + CASES)
+    jobs: int | None, numbers: range = range(2 * HELD_OUT, 2 * HELD_OUT + CASES)
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     tasks = (partial(judged, economy, number) for economy in ECONOMIES for number in numbers)
     return tables(pd.concat(run_tasks(tasks, jobs), ignore_index=True))
@@ -27,7 +27,7 @@ def tables(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     rows = rows.assign(broken=rows["error"] > rows["verdict"].map({"sound": 1, "caution": 3, "unreliable": np.inf}))
     for estimator, own in rows.groupby("estimator"):
         words = own.groupby(["economy", "result"])["verdict"].agg(_in_percent).unstack()
-        words = words.reindex(index=[name for name in ECONOMIES if name in words.index], columns=list(RESULTS))
+        words = words.reindex(index=[name for name in ECONOMIES if name in words.index], columns=list(PROMISES))
         sound = own[own["verdict"] == "sound"].groupby("economy")["broken"]
         words["sound but wrong"] = sound.agg(lambda broken: f"{broken.sum()} of {len(broken)}")
         yield f"Percent {' / '.join(VERDICTS)}: {estimator}", words
@@ -64,10 +64,13 @@ def _with_errors(verdicts: pd.DataFrame, estimator: str, errors: dict[str, float
 def errors(case: Case, params: pd.Series, firms: pd.DataFrame) -> dict[str, float]:
     """The promises are written out again, so that the rules cannot move them. Without a truth, any value is wrong."""
     truth = case.panel[case.panel["year"] == case.panel["year"].max()].set_index("firm").loc[firms.index]
-    correlation = firms.filter(like="markup").corrwith(truth["true_markup"]).min()
+    # With one markup for all, no ranking can be right.
+    differ = truth["true_markup"].std() > 1e-9
+    correlation = firms.filter(like="markup").corrwith(truth["true_markup"]).min() if differ else 0
     mean_markup = abs(params["mean_markup"] / truth["true_markup"].mean() - 1)
     found = {
         "elasticities": np.abs(params[["theta_m", "theta_k", "theta_l"]].to_numpy() - case.theta).max() / 0.03,
+        "markup_level": mean_markup / 0.05,
         "markups": max(mean_markup / 0.05, (1 - correlation) / 0.15),
         "tfp": (1 - firms["tfp"].corr(truth["true_tfp"])) / 0.1,
         "curvature": abs(params["beta"] - case.beta) / 0.1,

@@ -35,6 +35,7 @@ from revprod_core.errors import (
 )
 from revprod_core.simulation.census import CensusDesign
 from revprod_core.simulation.design import simulate
+from revprod_core.simulation.diverse import DiverseDesign
 from revprod_core.simulation.economy import Economy, simulate_economy
 from revprod_core.simulation.montecarlo import MonteCarlo, montecarlo
 from revprod_core.simulation.paper import Design
@@ -52,6 +53,7 @@ __all__ = [
     "Counterfactual",
     "Design",
     "Disclosure",
+    "DiverseDesign",
     "Economy",
     "EquilibriumError",
     "EstimationError",

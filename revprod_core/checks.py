@@ -13,11 +13,11 @@ from revprod_core.terms import Basis
 
 Subject = TypeVar("Subject")
 
-RESULTS = ("elasticities", "markups", "tfp", "curvature", "welfare")
+RESULTS = ("elasticities", "markups", "tfp", "curvature", "welfare", "markup_level")
 # The sizes of concerns that are not measured. One that explains all the others comes first.
 DOUBTFUL, GRAVE, ROOT_CAUSE = 1.5, 4.0, float("inf")
 AT_MOST, AT_LEAST = operator.le, operator.ge
-_AS_IN_A_NOTE = ("title", "item", "separator", "rests_on", "weighted", "compares", "public")
+_AS_IN_A_NOTE = ("title", "item", "separator", "rests_on", "weighted", "compares", "public", "of_case")
 Step = Literal["sample", "demand_shocks", "control_function", "production", "firms", "demand", "welfare", "draws"]
 
 
@@ -50,8 +50,8 @@ class Check:
     # By result, the size of the concern that a failure raises.
     against: Mapping[str, float] = field(default_factory=dict)
     # What the verdict then says, if it is shorter than the finding and the advice.
-    reason: str = ""
-    remedy: str = ""
+    reason: Template = ""
+    remedy: Template = ""
     # As in a `Note`.
     item: str = ""
     separator: str = ", "
@@ -59,6 +59,7 @@ class Check:
     weighted: bool = False
     compares: bool = False
     public: tuple[str, ...] = ()
+    of_case: Mapping[str, Basis] = field(default_factory=dict)
     # The UI shows it on the asset of this step.
     step: Step = "production"
 

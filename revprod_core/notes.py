@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from string import Formatter
 from typing import Any, Literal, TypeAlias
 
@@ -36,6 +36,8 @@ class Note:
     # The firms that its numbers rest on: in each item's `year`, or in the field `years`, or in the estimate's own year.
     rests_on: Basis | None = None
     weighted: bool = False
+    # Further firms that it rests on, for some values of its field `case`.
+    of_case: Mapping[str, Basis] = field(default_factory=dict)
     # Whether it rests on those firms in both the joint and the yearly estimate.
     compares: bool = False
     # The fields of text that may be published. Any other may quote the data, and is withheld.

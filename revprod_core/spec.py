@@ -65,6 +65,7 @@ _FLAG = _Rule("true or false", lambda value: isinstance(value, bool), bool)
 
 INPUTS = ("materials", "capital", "labor")
 _RESERVED = ("firm", "year", "industry", "revenue", "material_share", *INPUTS)
+_MAY_NAME = {"revenue_instruments": INPUTS, "technology_shifters": ("year",)}
 # Each of these shifts this year's output or revenue, so one column cannot have two of the roles.
 _CURRENT_SHIFTERS = ("demand_shifters", "supply_shifters", "material_price_shifters")
 
@@ -77,7 +78,7 @@ def _setting(default: Any, step: Step, rule: _Rule, description: str) -> Any:
 @described
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """The settings of the estimators. The defaults are the paper's.
+    """The settings of the estimators. Those of the yearly one default to the paper's.
 
     They are also the keys of a config's ``[spec]`` table.
 
@@ -234,6 +235,26 @@ class Spec:
         _FLAG,
         "Whether the joint estimator takes labor to adjust as freely as materials. This needs a wage bill.",
     )
+    technology: str = _setting(
+        "auto",
+        "joint",
+        _one_of("auto", "common", "by_firm"),
+        "Whether the joint estimator gives all firms one technology ('common'), or each its own elasticities, with a "
+        "correction for errors in the amounts ('by_firm'). 'auto' keeps one technology where the data allow it.",
+    )
+    technology_shifters: tuple[str, ...] = _setting(
+        (),
+        "joint",
+        _NAMES,
+        "Columns with which the elasticities may differ, beside a firm's lasting material share and its size. 'year' "
+        "is a linear trend.",
+    )
+    technology_from_wages: bool = _setting(
+        True,
+        "joint",
+        _FLAG,
+        "Whether a wage bill, if the panel has one, helps to choose the technology and to find each firm's.",
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -247,6 +268,14 @@ class Spec:
     @property
     def columns(self) -> tuple[str, ...]:
         """The panel's extra columns that the settings name."""
+        return tuple(dict.fromkeys((*self.yearly_columns, *self.technology_columns)))
+
+    @property
+    def technology_columns(self) -> tuple[str, ...]:
+        return tuple(name for name in self.technology_shifters if name != "year")
+
+    @property
+    def yearly_columns(self) -> tuple[str, ...]:
         named = (*self.shifters, *self.tfp_shifters, *self.external_instruments, *self.revenue_instruments)
         return tuple(name for name in dict.fromkeys(named) if name not in INPUTS)
 
@@ -262,9 +291,9 @@ class Spec:
 
 def _conflicts(spec: Spec) -> Iterator[str]:
     """Why settings that are each valid cannot be used together."""
-    for setting in (*_CURRENT_SHIFTERS, "tfp_shifters", "external_instruments", "revenue_instruments"):
+    for setting in (*_CURRENT_SHIFTERS, "tfp_shifters", "external_instruments", *_MAY_NAME):
         for name in getattr(spec, setting):
-            if name in _RESERVED and not (setting == "revenue_instruments" and name in INPUTS):
+            if name in _RESERVED and name not in _MAY_NAME.get(setting, ()):
                 yield f"{setting} names {name!r}, which has a role of its own in the panel. Name another column."
     for first, second in combinations((*_CURRENT_SHIFTERS, "external_instruments"), 2):
         for name in getattr(spec, first):
@@ -273,6 +302,8 @@ def _conflicts(spec: Spec) -> Iterator[str]:
     for name in spec.categorical:
         if name not in spec.columns:
             yield f"categorical names {name!r}, which no other setting uses. Remove it, or name it as a shifter."
+    if spec.flexible_labor and spec.technology == "by_firm":
+        yield "technology='by_firm' needs labor that is set in advance, and flexible_labor is on. Change either."
     if not spec.revenue_instruments:
         yield "revenue_instruments is empty. Name 'materials', or a column that shifts TFP and not demand."
     for name in spec.revenue_instruments:

@@ -21,6 +21,8 @@ class Basis(Enum):
     DEMAND = auto()
     # The firms that have a wage bill.
     WAGES = auto()
+    # The firms that have a quantity in two years in a row.
+    QUANTITY = auto()
     # The firms whose ids a check lists in its field `firms`.
     LISTED = auto()
     # It says something of a single firm.
@@ -56,7 +58,7 @@ class Term:
     # A `percent` is a change that a scenario brings, and a `part` is the percent of revenue that some firms have.
     unit: Literal["number", "count", "percent", "part"] = "number"
     # The result whose verdict it takes.
-    result: Literal["elasticities", "markups", "tfp", "curvature", "welfare"] | None = None
+    result: Literal["elasticities", "markup_level", "markups", "tfp", "curvature", "welfare"] | None = None
     rests_on: Basis | None = None
     # Whether large firms count for more in it, so that the rule of dominance applies.
     weighted: bool = False
@@ -92,7 +94,7 @@ def chosen_terms(*names: str, **meanings: str) -> Terms:
 _count = partial(Term, unit="count", rests_on=Basis.COUNTS, detail=True)
 _parameter = partial(Term, rests_on=Basis.PARAMETERS)
 _of_demand = partial(Term, rests_on=Basis.DEMAND)
-_of_markups = partial(Term, result="markups", rests_on=Basis.MARKUPS)
+_of_markups = partial(Term, result="markup_level", rests_on=Basis.MARKUPS)
 _of_market = partial(Term, unit="percent", result="welfare", rests_on=Basis.MARKET, weighted=True)
 _INPUTS = {"m": "materials", "k": "capital", "l": "labor"}
 
@@ -263,7 +265,7 @@ AGGREGATE_TERMS = declare(
         "Mean markup, weighted by revenue.",
         symbol="Markup by sales",
         label="Markup, weighted by sales",
-        result="markups",
+        result="markup_level",
         rests_on=Basis.POPULATION,
         weighted=True,
         of_year=lambda firms: np.average(firms.markup, weights=firms.sales),
@@ -273,7 +275,7 @@ AGGREGATE_TERMS = declare(
         "Mean markup, weighted by the cost of materials.",
         symbol="Markup by cost",
         label="Markup, weighted by cost",
-        result="markups",
+        result="markup_level",
         rests_on=Basis.POPULATION,
         weighted=True,
         of_year=lambda firms: np.average(firms.markup, weights=firms.cost),
@@ -353,6 +355,24 @@ declare(
         label="Mean markup, with the share corrected",
         detail=True,
     ),
+)
+ERROR_TERMS = declare(
+    *(
+        _of_demand(
+            f"error_{name}",
+            f"The error in log {name}, as the root of a moment that gives large errors less weight.",
+            label=f"Error in log {name}",
+        )
+        for name in ("revenue", "materials", "capital", "labor")
+    )
+)
+# What the joint estimator adds where technologies differ by firm.
+TECHNOLOGY_TERMS = ERROR_TERMS | declare(
+    _parameter(
+        "technology_part",
+        "The part of the lasting differences in material shares that is technology. Read it as an upper bound.",
+        label="Technology, as a part of lasting shares",
+    )
 )
 THETAS = ("theta_m", "theta_k", "theta_l")
 # What the joint estimator gives for an industry. The mean markup and welfare are those of its last year.

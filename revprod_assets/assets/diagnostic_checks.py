@@ -14,6 +14,7 @@ from revprod_core.inference.diagnostics import CHECKS
 from revprod_core.inference.draws import DRAW_CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
 from revprod_core.verdicts.cross_checks import CROSS_CHECKS
+from revprod_core.verdicts.technology_checks import TECHNOLOGY_CHECKS
 
 # By a check's step, the asset that shows it, if that is not the one which makes it.
 _YEARLY = {
@@ -34,7 +35,7 @@ def diagnostic_checks() -> list[dg.AssetChecksDefinition]:
     return [
         _checks(diagnostics.DIAGNOSTICS, "diagnostics", _YEARLY, CHECKS, DRAW_CHECKS),
         _checks(joint.JOINT_ESTIMATES, "joint_diagnostics", _JOINT, JOINT_CHECKS, DRAW_CHECKS),
-        _checks(verdicts.VERDICTS, "cross_checks", {}, CROSS_CHECKS),
+        _checks(verdicts.VERDICTS, "cross_checks", {}, CROSS_CHECKS, TECHNOLOGY_CHECKS),
     ]
 
 

@@ -13,7 +13,7 @@ from revprod_assets.report.tables.text_table import entry
 from revprod_assets.stages.verdicts import VERDICTS
 from revprod_assets.store.database import Session
 from revprod_core.verdicts import concerns
-from revprod_core.verdicts.alternatives import ASSUMPTIONS
+from revprod_core.verdicts.ranges import ASSUMPTIONS
 
 # An industry's main estimate is the joint one, or else that of its last cell.
 _OF_MAIN_ESTIMATES = """

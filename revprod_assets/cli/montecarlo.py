@@ -19,9 +19,9 @@ from revprod_assets.report.montecarlo import figures
 from revprod_core.errors import EstimationError, RevprodWarning, SpecError
 from revprod_core.inference.draws import interval_label
 from revprod_core.settings import from_table
-from revprod_core.simulation.census import CensusDesign
 from revprod_core.simulation.estimators import ESTIMATORS
 from revprod_core.simulation.montecarlo import MonteCarlo, default_spec, montecarlo
+from revprod_core.simulation.paper import Design
 from revprod_core.spec import Spec
 
 _TITLES = {
@@ -48,7 +48,7 @@ def run_montecarlo(
     """The joint estimator always has the paper's beside it, on the same panels."""
     truth = design_from(design)
     if estimator is None:
-        estimator = "joint" if isinstance(truth, CensusDesign) else "yearly"
+        estimator = "yearly" if isinstance(truth, Design) else "joint"
     settings = asdict(default_spec(truth, estimator)) | typed_pairs(spec, "--spec", "control_basis=share")
     firms, years = size_from(truth, firms, years)
     arguments = {"firms": firms, "years": years, "design": truth, "spec": from_table(Spec, settings, "--spec")}

@@ -10,6 +10,7 @@ from revprod_assets.pipeline.code_version import code_version
 from revprod_assets.pipeline.ledger import Entry
 from revprod_assets.pipeline.plan import Plan
 from revprod_assets.pipeline.stage import Stage, Unit
+from revprod_assets.store.last_run import AS_RELEASED
 
 DATA_CHANGED = "its data changed"
 DATA_GONE = "the data no longer has the years that it needs"
@@ -101,6 +102,7 @@ class Causes:
 def _compared(stored: str, wanted: str, scenario: str, shared_only: bool = False) -> tuple[str, list[str]]:
     """The names of the settings that differ, and a line for each."""
     old, new = json.loads(stored), json.loads(wanted)
+    old = {name: value for name, value in AS_RELEASED.items() if name in new} | old
     if shared_only:
         old, new = ({name: each[name] for name in old if name in new} for each in (old, new))
     names = ", ".join(name for name in old | new if old.get(name) != new.get(name))

@@ -23,8 +23,10 @@ from revprod_core.display.charts import (
     revenue_fit,
     shock_ranks,
     side_by_side,
+    technology,
     tfp,
 )
+from revprod_core.joint.choice import BY_FIRM
 
 # With more, a table is easier to read than a chart with a line for each.
 _MOST_INDUSTRIES = 40
@@ -40,9 +42,10 @@ def of_joint_firms(results: Results, industry: str, year: int | None = None) -> 
     year = results.joint[industry].year if year is None else year
     firms, fewest = results.joint_firms_of(industry, year), results.disclosure.fewest_firms
     found = {"joint_markups": "markup_smoothed", "joint_tfp": "tfp"}
-    return _drawn(
-        {name: assuming(of_year(firms, own, year, fewest), results.assumption) for name, own in found.items()}
-    )
+    drawn = {name: assuming(of_year(firms, own, year, fewest), results.assumption) for name, own in found.items()}
+    if any(row["technology"] == BY_FIRM for row in results.rows("joint_technology", industry)):
+        drawn["joint_technology"] = technology(firms, fewest, " ".join(results.technology_notes(industry)[1:]))
+    return _drawn(drawn)
 
 
 def of_cell(results: Results, cell: Cell) -> dict[str, Chart]:

@@ -47,6 +47,7 @@ __all__ = [
     "rivals",
     "robustness",
     "shock_ranks",
+    "technology",
     "tfp",
     "trend",
 ]
@@ -101,6 +102,20 @@ def tfp(
 ) -> Figure:
     """The distribution of log TFP."""
     return _of_firms("tfp", source, industry, year, ax, screen)
+
+
+def technology(
+    source: Result | Stored, industry: Industry = None, *, ax: Axes | None = None, screen: bool = True
+) -> Figure:
+    """The joint estimator's θm against the lasting material share, with the lines of one technology and one markup."""
+    if isinstance(source, Result):
+        return source.plot("technology", ax, industry=industry, screen=screen)
+    results = _results(source)
+    name = _industry(results.joint, industry)
+    why_not = 'This plot needs a joint estimate by firm. Run with `technology = "by_firm"` under [spec].'
+    return _figure(
+        results, lambda shown: charts.of_joint_firms(shown, name).get("joint_technology"), why_not, ax, screen
+    )
 
 
 def trend(

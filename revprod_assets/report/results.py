@@ -39,7 +39,8 @@ _FIRMS = f"""
     FROM firm_estimates LEFT JOIN firm_demand USING (industry, year, firm)
     LEFT JOIN enterprises USING (industry, year, firm) ORDER BY ALL"""
 _JOINT_FIRMS = f"""
-    SELECT industry, year, markup_smoothed, tfp, {_OWNER}
+    SELECT industry, year, markup_smoothed, tfp, theta_m, {_OWNER},
+        exp(avg(ln(theta_m / markup_smoothed)) OVER (PARTITION BY industry, firm)) AS lasting_share
     FROM joint_firms LEFT JOIN enterprises USING (industry, year, firm) WHERE in_sample ORDER BY ALL"""
 _LINKED = """
     SELECT industry FROM lineage
@@ -185,6 +186,10 @@ class Results:
 
     def failed_joint_checks(self, industry: str) -> list[Row]:
         return [row for row in self.rows("joint_diagnostics", industry) if row["passed"] is False]
+
+    def technology_notes(self, industry: str) -> list[str]:
+        """Which technology the joint estimate has and why; then how much that explains."""
+        return [str(note) for row in self.rows("joint_technology", industry) for note in row["messages"]]
 
     def conventional_methods(self, industry: str) -> list[Row]:
         """How each ended, from the simplest method to the newest."""

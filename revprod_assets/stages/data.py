@@ -13,7 +13,7 @@ from revprod_assets.store.tables import panel
 from revprod_assets.study import Study
 from revprod_core.errors import RevprodError, SampleTooSmallError
 from revprod_core.panel.sample import Selection, material_share, select_rows
-from revprod_core.panel.schema import enterprises
+from revprod_core.panel.schema import enterprises, require_enterprises
 
 
 def cut_panel(source: Source, study: Study) -> Cut:
@@ -44,6 +44,8 @@ def cut_optional(table: Table, source: Source, study: Study) -> Cut:
 def cut_enterprises(source: Source, study: Study) -> Cut:
     frame = source.panel.frame
     named = enterprises(frame, "enterprise") if study.panel.columns.enterprise else None
+    if named is not None:
+        require_enterprises(named)
     return Cut(frame[["industry", "year", "firm"]].assign(enterprise=named).dropna())
 
 

@@ -21,7 +21,8 @@ from revprod_core.joint.firms import firm_rows
 from revprod_core.joint.histories import Histories
 from revprod_core.joint.industry import JointIndustry
 from revprod_core.joint.model import JointEstimator, JointModel
-from revprod_core.joint.settings import estimation_settings, require_supported
+from revprod_core.joint.notes import technology_notes
+from revprod_core.joint.settings import estimation_settings, reads_wages, require_supported
 from revprod_core.years.linking import DEFAULT_LINKING, Linking
 
 _DATA = (panel.PREPARED_PANEL, panel.WAGE_SHARES)
@@ -40,7 +41,10 @@ def steps(inputs: Inputs, unit: Unit) -> Outcome:
 def firms(inputs: Inputs, unit: Unit) -> Outcome:
     model = model_of(inputs)
     by_year = packed_years(model.by_year(), joint.JOINT_YEARS.columns)
-    return Outcome({"joint_firms": firm_rows(model, industry_rows(inputs)), "joint_years": by_year})
+    choice = model.steps.choice
+    chosen = {"technology": model.steps.technology, "p_value": choice and choice.p_value}
+    rows = {"joint_firms": firm_rows(model, industry_rows(inputs)), "joint_years": by_year}
+    return Outcome({**rows, "joint_technology": chosen | noted(technology_notes(model))})
 
 
 def scenario_of_draw(inputs: Inputs, unit: Unit) -> Outcome:
@@ -103,9 +107,10 @@ def _prepared(inputs: Inputs) -> tuple[JointEstimator, Histories]:
 
 
 def _load(inputs: Inputs, unit: Unit) -> tuple[JointEstimator, Histories]:
-    """Only a draw's terms need the years of the estimate."""
-    estimator, histories = _prepared(inputs)
-    return replace(estimator, years=list(model_of(inputs).firms) if "joint_fitted" in inputs.tables else ()), histories
+    """A draw keeps the technology of the estimate. Only its terms need the years, and they alone read the index."""
+    (estimator, histories), model = _prepared(inputs), model_of(inputs)
+    years = list(model.firms) if "price_index" in inputs.tables else []
+    return replace(estimator, spec=model.chosen_spec, years=years), histories
 
 
 def _linking(inputs: Inputs) -> Linking:
@@ -136,7 +141,7 @@ JOINT_FITTED = _stage(
     compute=steps,
     needs=(PREPARED_PANEL,),
     uses=(WAGE_SHARES,),
-    ignores=lambda study, variant: () if study.spec.flexible_labor else (WAGE_SHARES,),
+    ignores=lambda study, variant: () if reads_wages(study.spec) else (WAGE_SHARES,),
     reads=_DATA,
     settings=lambda study: estimation_settings(study.spec),
     parallel=True,
@@ -144,7 +149,7 @@ JOINT_FITTED = _stage(
 
 JOINT_FIRMS = _stage(
     name="joint_firms",
-    tables=(joint.JOINT_FIRMS, joint.JOINT_YEARS),
+    tables=(joint.JOINT_FIRMS, joint.JOINT_YEARS, joint.JOINT_TECHNOLOGY),
     compute=firms,
     needs=(JOINT_FITTED,),
     uses=(PRICE_INDEX,),
@@ -155,7 +160,7 @@ JOINT_FIRMS = _stage(
 JOINT_BOOTSTRAP_FITTED, JOINT_BOOTSTRAP_DRAWS = draw_stages(
     _load,
     fits=dict(
-        name="joint_bootstrap_fitted", tables=(joint.JOINT_BOOTSTRAP_FITTED,), needs=(JOINT_FITTED,), reads=_DATA
+        name="joint_bootstrap_fitted", tables=(joint.JOINT_BOOTSTRAP_FITTED,), needs=(JOINT_FITTED,), reads=_MODEL
     ),
     terms=dict(
         name="joint_bootstrap_draws",

@@ -15,6 +15,7 @@ from revprod_assets.store.tables import joint, panel, steps, verdicts
 from revprod_assets.study import Study
 from revprod_core.verdicts.alternatives import joint_alternatives, yearly_alternatives
 from revprod_core.verdicts.assessment import Assessment, Assessor, Cell
+from revprod_core.verdicts.technology_checks import TechnologyTests
 
 _OF_JOINT = (panel.PREPARED_PANEL, panel.WAGE_SHARES, joint.JOINT_FITTED)
 _OF_CELL = (*SUPPLY_TABLES, steps.HSA_PARAMETERS_FITTED)
@@ -22,7 +23,10 @@ _TABLES = (verdicts.VERDICTS, verdicts.RANGES, verdicts.CROSS_CHECKS)
 
 
 def alternatives_of_industry(inputs: Inputs, unit: Unit) -> Outcome:
-    return Outcome({"joint_alternatives": joint_alternatives(industry_rows(inputs), model_of(inputs))})
+    rows = joint_alternatives(TechnologyTests(industry_rows(inputs), model_of(inputs)))
+    plain, varied = rows[rows["variant"].isna()], rows.dropna(subset="variant")
+    varied = varied.drop(columns=["flexible_labor", "weighted"])
+    return Outcome({"joint_alternatives": plain.drop(columns="variant"), "joint_robustness": varied})
 
 
 def alternatives_of_cell(inputs: Inputs, unit: Unit) -> Outcome:
@@ -33,16 +37,17 @@ def alternatives_of_cell(inputs: Inputs, unit: Unit) -> Outcome:
 def judge_industry(inputs: Inputs, unit: Unit) -> Outcome:
     if not (found := list(_assessments(inputs))):
         return Outcome(status="skipped", reason="The industry has no estimate.")
-    return Outcome(
-        {
-            name: pd.concat([getattr(each, name).assign(**key) for key, each in found], ignore_index=True)
-            for name in ("verdicts", "ranges", "cross_checks")
-        }
-    )
+    tables = {
+        "verdicts": [each.verdicts.assign(**key) for key, each in found],
+        "ranges": [each.ranged().ranges.assign(**key) for key, each in found],
+        "cross_checks": [each.cross_checks.assign(**key) for key, each in found],
+    }
+    return Outcome({name: pd.concat(rows, ignore_index=True) for name, rows in tables.items()})
 
 
 def _assessments(inputs: Inputs) -> Iterator[tuple[dict[str, Any], Assessment]]:
-    of_joint = inputs.tables["joint_alternatives"]
+    varied = inputs.tables["joint_robustness"].assign(flexible_labor=inputs.study.spec.flexible_labor, weighted=True)
+    of_joint = pd.concat([inputs.tables["joint_alternatives"], varied], ignore_index=True)
     joint_parts = (model_of(inputs), of_joint) if len(of_joint) else (None, None)
     assessor, cells = Assessor(industry_rows(inputs), inputs.study.spec, *joint_parts), {}
     for _, alternatives in inputs.tables["yearly_alternatives"].groupby("year"):
@@ -62,7 +67,7 @@ def _settings(study: Study) -> dict[str, Any]:
 
 JOINT_ALTERNATIVES = Stage(
     name="joint_alternatives",
-    tables=(verdicts.JOINT_ALTERNATIVES,),
+    tables=(verdicts.JOINT_ALTERNATIVES, verdicts.JOINT_ROBUSTNESS),
     group=groups.VERDICTS,
     compute=alternatives_of_industry,
     needs=(JOINT_FITTED,),
@@ -93,7 +98,7 @@ VERDICTS = Stage(
     compute=judge_industry,
     needs=(PREPARED_PANEL,),
     uses=(WAGE_SHARES, JOINT_ALTERNATIVES, YEARLY_ALTERNATIVES),
-    reads=(*_OF_JOINT, *_OF_CELL, verdicts.JOINT_ALTERNATIVES, verdicts.YEARLY_ALTERNATIVES),
+    reads=(*_OF_JOINT, *_OF_CELL, *JOINT_ALTERNATIVES.tables, verdicts.YEARLY_ALTERNATIVES),
     settings=_settings,
     spans_years=True,
     takes_any_cells=True,

@@ -16,15 +16,19 @@ from revprod_core.estimation.production import ProductionFunction
 from revprod_core.estimation.regressors import Coding, Regressors
 from revprod_core.estimation.revenue_sieve import RevenueSieve
 from revprod_core.estimation.supply import Supply
+from revprod_core.joint.by_firm import FirmProduction
+from revprod_core.joint.choice import Choice, WageTest
 from revprod_core.joint.curvature import Curvature
 from revprod_core.joint.noise import ShareNoise
 from revprod_core.joint.production import Cubic, JointProduction
 from revprod_core.joint.steps import JointSteps
+from revprod_core.joint.technology import TypeBasis
 from revprod_core.numerics.newton import Convergence
 from revprod_core.numerics.splines import Spline
 
 # Stores hold these names, so a name stays as it is when its class is renamed. No other class can be saved or loaded.
 STORED_CLASSES: dict[str, type] = {
+    "Choice": Choice,
     "Coding": Coding,
     "ControlFunction": ControlFunction,
     "ControlSieve": ControlSieve,
@@ -32,6 +36,7 @@ STORED_CLASSES: dict[str, type] = {
     "Cubic": Cubic,
     "Curvature": Curvature,
     "DemandShocks": DemandShocks,
+    "FirmProduction": FirmProduction,
     "JointProduction": JointProduction,
     "JointSteps": JointSteps,
     "ProductionFunction": ProductionFunction,
@@ -43,6 +48,8 @@ STORED_CLASSES: dict[str, type] = {
     "Spline": Spline,
     "States": States,
     "Supply": Supply,
+    "TypeBasis": TypeBasis,
+    "WageTest": WageTest,
     **{form.system.__name__: form.system for form in FORMS.values()},
 }
 _NAMES = {kind: name for name, kind in STORED_CLASSES.items()}

@@ -11,9 +11,10 @@ from revprod_core.display import labels
 from revprod_core.display.result import Result
 from revprod_core.display.sheet import Sheet
 from revprod_core.panel.schema import ALL_INDUSTRIES
-from revprod_core.verdicts.alternatives import ASSUMPTIONS
-from revprod_core.verdicts.assessment import Assessment
-from revprod_core.verdicts.cross_checks import OF_WAGES, WITHOUT_WAGES
+from revprod_core.parallel import one_thread
+from revprod_core.verdicts.assessment import OF_WAGES, Assessment, Ranged
+from revprod_core.verdicts.cross_checks import WITHOUT_WAGES
+from revprod_core.verdicts.ranges import ASSUMPTIONS, left_out_in_words
 
 SEE_VERDICTS = "summary(verdicts=True) adds whether to believe each result, and how far the assumptions move it."
 
@@ -27,6 +28,11 @@ class Assessed(Result):
     @cached_property
     def _assessment(self) -> Assessment:
         return self._assess()
+
+    @cached_property
+    def _ranged(self) -> Ranged:
+        with one_thread():
+            return self._assessment.ranged()
 
     def _bare_sheet(self) -> Sheet:
         raise NotImplementedError
@@ -67,6 +73,8 @@ class Assessed(Result):
         for row in self.ranges.dropna(subset="low").to_dict("records"):
             span, cause = labels.span(row["low"], row["high"], row["term"]), ASSUMPTIONS[row["moved_most_by"]]
             line = f"{row['term']} runs from {span} under other assumptions, and moves most with {cause}."
+            if pd.notna(row["left_out"]):
+                line += f" It leaves out as unreliable {left_out_in_words(row['left_out'])}."
             lines[row.get("industry", ALL_INDUSTRIES)].append(line)
         tested = self.cross_checks[self.cross_checks["name"].isin(OF_WAGES)]
         for name in lines.keys() - set(tested.get("industry", [ALL_INDUSTRIES] * len(tested))):
@@ -81,20 +89,28 @@ class Assessed(Result):
     def verdicts(self) -> pd.DataFrame:
         """For each `result`, the `verdict` (sound, caution or unreliable), its `reason`, and `advice`.
 
-        The results are elasticities, markups, tfp, curvature and welfare. The first use of this or of `ranges`,
-        `alternatives` or `cross_checks` runs both estimators under other assumptions. None depends on draws.
+        The results are elasticities, markups, tfp, curvature, welfare and markup_level, which is the mean markup alone.
+        Their first use takes a few more estimates, and that of `ranges` takes many. None depends on draws.
         """
         return self._assessment.verdicts.drop(columns="codes")
 
     @property
     def ranges(self) -> pd.DataFrame:
-        """For the mean markup and welfare: the estimate, its `low` and `high` in `alternatives`, and what moves it."""
-        return self._assessment.ranges
+        """For the mean markup and welfare: the estimate, its `low` and `high`, and what it is `moved_most_by`.
+
+        They cover `alternatives` and `robustness`, but for the unreliable estimates that `left_out` names.
+        """
+        return self._ranged.ranges
 
     @property
     def alternatives(self) -> pd.DataFrame:
         """The main estimates by each estimator, under each set of the assumptions that revenue cannot test."""
-        return self._assessment.alternatives
+        return self._ranged.alternatives
+
+    @property
+    def robustness(self) -> pd.DataFrame:
+        """The joint estimates in each `variant`: the other `technology`, with or without `year`, and another `trim`."""
+        return self._ranged.robustness
 
     @property
     def cross_checks(self) -> pd.DataFrame:

@@ -166,7 +166,7 @@ class ConventionalFit(Result):
         name = self.method.upper() if len(self.method) <= 3 else METHODS[self.method].label
         notes = [self._title, "Observations are rows of a firm and year."]
         notes += ["The search found no root."] * (not self.converged)
-        remarks = {"markups": str(MARKUP_CAVEAT())} if self._solved.has_revenue_markups else {}
+        remarks = {"markup_level": str(MARKUP_CAVEAT())} if self._solved.has_revenue_markups else {}
         facts = table_facts(years, years, self.counts["n"])
         # An input named n or beta must not share a row with the term of that name.
         tidy, taken = self.tidy(of="common_params"), {*YEAR_TERMS, *SCENARIO_TERMS} & {*self.params.index}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from revprod_core.api.assessed import Assessed
@@ -24,6 +25,7 @@ from revprod_core.estimator import require_draws
 from revprod_core.joint.firms import firm_rows
 from revprod_core.joint.industry import JointIndustry
 from revprod_core.joint.model import JointModel
+from revprod_core.joint.notes import technology_notes
 from revprod_core.joint.settings import require_supported
 from revprod_core.joint.tables import each_once, stacked
 from revprod_core.panel.doubts import warn_of_doubts
@@ -32,8 +34,7 @@ from revprod_core.parallel import one_thread
 from revprod_core.settings import require_whole
 from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import JOINT_TERMS
-from revprod_core.verdicts.alternatives import joint_alternatives
-from revprod_core.verdicts.assessment import Assessment, Assessor
+from revprod_core.verdicts.assessment import Assessment, Assessor, Ranged
 from revprod_core.welfare.counterfactual import chosen_scenario, in_order_of_ids
 from revprod_core.welfare.scenario import Scenario
 from revprod_core.years.linking import DEFAULT_LINKING, Linking, require_linking
@@ -47,8 +48,8 @@ _TIDY = {"by_year": tidy_years, "decomposition": tidy_decomposition, "trends": t
 class JointFit(Assessed):
     """The joint estimates of a panel's industries, as `estimate_joint` returns them.
 
-    The kinds of `plot` are "trend", "percentiles", "markups", "tfp", "elasticities" and "industries". With several
-    industries, all but "trend" and "industries" need an `industry`.
+    The kinds of `plot` are "trend", "percentiles", "markups", "tfp", "elasticities", "technology" and
+    "industries". With several industries, all but "trend" and "industries" need an `industry`.
 
     Attributes
     ----------
@@ -79,9 +80,15 @@ class JointFit(Assessed):
         rows = {name: each.model.params() for name, each in self.industries.items()}
         return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis(index="industry", columns="term")
 
+    @property
+    def technology(self) -> pd.Series:
+        """By industry, "common" or "by_firm". The summary says why. By firm, the elasticities in `params` are means."""
+        found = {name: each.model.steps.technology for name, each in self.industries.items()}
+        return pd.Series(found, name="technology").rename_axis("industry")
+
     @cached_property
     def firms(self) -> pd.DataFrame:
-        """By firm and year: industry, tfp, markup, markup_smoothed, output, price, tfp_growth and output_growth.
+        """By firm and year: industry, tfp, markup, markup_smoothed, output, price, their growth and the elasticities.
 
         Every row of an estimated industry is here. `in_sample` is false for one that is trimmed or unusable, and
         `reason` says why. `outside_range` marks extrapolated TFP. TFP, output and price are in logs. Without a price
@@ -215,9 +222,10 @@ class JointFit(Assessed):
         found = {}
         with one_thread():
             for name, each in self.industries.items():
-                assessor = Assessor(each.panel, self.spec, each.model, joint_alternatives(each.panel, each.model))
+                assessor = Assessor(each.panel, self.spec, each.model)
                 found[name] = assessor.of_joint(assessor.last_cell())
-        return Assessment(*(stacked(dict(zip(found, own, strict=True))) for own in zip(*found.values(), strict=True)))
+        verdicts, crossed = _by_industry({name: each[:2] for name, each in found.items()})
+        return Assessment(verdicts, crossed, partial(_all_ranged, found))
 
     def _with_draws(self, draws: int, seed: int, jobs: int | None) -> "JointFit":
         return replace(
@@ -231,6 +239,9 @@ class JointFit(Assessed):
     def _bare_sheet(self) -> Sheet:
         years = labels.years(each.model.last_year for each in self.industries.values())
         notes = [self._assumption, f"The mean markup and welfare are for the last year ({years}). {labels.OF_WELFARE}"]
+        notes += each_once(
+            {name: list(map(str, technology_notes(each.model))) for name, each in self.industries.items()}
+        )
         if len(self.industries) > 1:
             return abreast("The joint estimates", self.tidy(), "term", "industry", notes, self.warnings)
         title = f"The joint estimate{labels.within(*self.industries)}"
@@ -283,6 +294,14 @@ class JointFit(Assessed):
         def elasticities(industry: object = None) -> Chart | None:
             return charts.elasticities(shown(self.tidy(), one(industry)), self.spec.returns_to_scale)
 
+        def technology(industry: object = None) -> Chart | None:
+            firms, model = self.firms[self.firms["industry"] == one(industry)], self.industries[one(industry)].model
+            firms, view = firms[firms["in_sample"]], self._view(one(industry), rules)
+            lasting = np.exp(np.log(firms["theta_m"] / firms["markup_smoothed"]).groupby("firm").transform("mean"))
+            last = firms.assign(lasting_share=lasting).xs(model.last_year, level="year", drop_level=False)
+            said = str(technology_notes(model)[-1]) if view.shows("technology_part") else ""
+            return charts.technology(view.owned(last, model.last_year), view.fewest, said)
+
         def industries(term: str = "mean_markup") -> Chart | None:
             rows = self.tidy()
             if term not in set(rows["term"]):
@@ -296,6 +315,7 @@ class JointFit(Assessed):
             "markups": partial(of_firms, "markup_smoothed"),
             "tfp": partial(of_firms, "tfp"),
             "elasticities": elasticities,
+            "technology": technology,
             "industries": industries,
         }
 
@@ -319,7 +339,7 @@ def estimate_joint(
     panel : DataFrame
         One row per firm and year, with amounts in levels, not logs. It needs the columns firm, year, revenue,
         materials, capital and labor, and at least three years. It may have industry, material_share, and wage_bill
-        or wage_share.
+        or wage_share. A column `quantity` adds a check against firms' own prices.
     spec : Spec
         The settings. One that only the yearly estimator supports is refused by name.
     columns : mapping, optional
@@ -376,6 +396,14 @@ def estimate_joint(
     for message in fit.warnings[len(doubts) :]:
         warnings.warn(message, RevprodWarning, stacklevel=2)
     return fit
+
+
+def _all_ranged(found: Mapping[str, Assessment]) -> Ranged:
+    return Ranged(*_by_industry({name: each.ranged() for name, each in found.items()}))
+
+
+def _by_industry(tables: Mapping[str, Sequence[pd.DataFrame]]) -> list[pd.DataFrame]:
+    return [stacked(dict(zip(tables, own, strict=True))) for own in zip(*tables.values(), strict=True)]
 
 
 def _reasons(failed: Mapping[str, EstimationError], done: Mapping[str, object]) -> dict[str, str]:

@@ -32,7 +32,6 @@ from revprod_core.panel.schema import LEVELS, checked_panel, industry_of, one_in
 from revprod_core.parallel import one_thread
 from revprod_core.prediction import predict_rows, require_like_shares, rows_of_cell
 from revprod_core.spec import DEFAULT_SPEC, Spec
-from revprod_core.verdicts.alternatives import joint_alternatives, yearly_alternatives
 from revprod_core.verdicts.assessment import Assessment, Assessor, Cell
 from revprod_core.welfare.counterfactual import by_firm, chosen_scenario, run_scenario
 from revprod_core.welfare.scenario import Scenario
@@ -210,9 +209,8 @@ class Fit(Assessed):
             except RevprodError:
                 assessor = Assessor(panel, self.spec)
             else:
-                assessor = Assessor(panel, self.spec, joint, joint_alternatives(panel, joint))
-            estimate = self.year, self.sample, self.model
-            return assessor.of_yearly(Cell(*estimate, yearly_alternatives(*estimate)))
+                assessor = Assessor(panel, self.spec, joint)
+            return assessor.of_yearly(Cell(self.year, self.sample, self.model))
 
     @property
     def _assumption(self) -> str:

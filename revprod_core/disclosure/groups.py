@@ -22,7 +22,7 @@ JOINT, CELL, YEARLY, POOLED = "joint", "cell", "yearly", "pooled"
 
 @dataclass(frozen=True, eq=False)
 class Estimated:
-    """An estimator's `firms`: firm, year, in_sample and markup, and any tfp, markup_smoothed and markup_corrected."""
+    """An estimator's `firms`: firm, year, in_sample and markup, and any tfp, theta_m and other markups."""
 
     firms: pd.DataFrame
     # Whether firms with a markup of 1 or less stay in its market.
@@ -123,6 +123,11 @@ class Behind:
             return [each.group(each.in_sample) for each in self.years.values()]
         if basis is Basis.WAGES:
             return self._with_wages(year)
+        if basis is Basis.QUANTITY:
+            sample = self._rows[self._in_sample]
+            priced = self._roster.panel.reindex(columns=["quantity"])["quantity"].to_numpy(float) > 0
+            rows = sample[priced[sample] & np.append(priced, False)[self._roster.previous[sample]]]
+            return [Group(rows)] if len(rows) else None
         year = max(self.years, default=0) if year is None else year
         if (now := self.years.get(year)) is None or not self._is_rebuilt(basis, year):
             return None
@@ -155,8 +160,12 @@ class Behind:
             found[year] = np.flatnonzero(own & np.isfinite(tfp) if np.isfinite(tfp[own]).any() else own)
         populations: Mapping[int, Population] = {}
         if self._method != CELL and found:
-            # The joint estimator's cost may include wages, and its markup is in inverse proportion to that share.
-            share = 1 / markup if self._method == JOINT else material_share(panel)[self._rows]
+            # The joint estimator's cost may include wages, and that share is in proportion to θm over the markup.
+            share = (
+                np.nan_to_num(self._column("theta_m"), nan=1) / markup
+                if self._method == JOINT
+                else material_share(panel)[self._rows]
+            )
             with np.errstate(all="ignore"):
                 populations = self._populations(Firms(tfp, tfp, markup, tfp, np.log(revenue), share), found)
         observed = self._estimated.observed or self._method == JOINT

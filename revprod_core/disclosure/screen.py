@@ -24,6 +24,7 @@ UNDECLARED = Withheld("Results that do not declare their firms", UNTESTED)
 _WHAT = {
     Basis.DEMAND: "Demand",
     Basis.WAGES: "The checks against wages",
+    Basis.QUANTITY: "The check against prices",
     Basis.LISTED: "Checks that point to a few firms",
     Basis.ONE_FIRM: "Checks of a single firm",
     Basis.MARKUPS: "Mean markups of few firms, or whose sample differs from another's by few",
@@ -38,7 +39,7 @@ _WHAT = {
     Basis.TURNOVER: "Reallocation, entry and exit",
 }
 # Where an estimator takes its parameters from all years, these are of no year.
-OF_ALL_YEARS = (Basis.PARAMETERS, Basis.DEMAND, Basis.WAGES, Basis.LISTED, Basis.ONE_FIRM, None)
+OF_ALL_YEARS = (Basis.PARAMETERS, Basis.DEMAND, Basis.WAGES, Basis.QUANTITY, Basis.LISTED, Basis.ONE_FIRM, None)
 _CHANGES = (Basis.TWO_YEARS, Basis.CONTINUING, Basis.TURNOVER)
 _WHOLE_YEAR = (Basis.SAMPLE, Basis.POPULATION)
 # Percents of one total. The difference of two is that of the firms in only one, and then the later is withheld.
@@ -146,6 +147,8 @@ class Screen:
             listed = np.isin(self.roster.firm, self.roster.ids.get_indexer(fields.get("firms", [])))
             rule = self.roster.broken_by(Group(np.flatnonzero(listed))) if "firms" in fields else UNTESTED
             return self.judge(Basis.PARAMETERS, False, method, year) or because(_WHAT[Basis.LISTED], rule)
+        if (basis := record.of_case.get(fields.get("case", ""))) and (found := self.judge(basis, False, method, year)):
+            return found
         methods = [method, CELL if method == JOINT else JOINT] if record.compares else [method]
         judged = (self._judge(record, each, when) for each in methods for when in fields.get("years", [year]))
         return next(filter(None, judged), None)

@@ -27,6 +27,7 @@ WHY_NOT = {
     "shock_ranks": f"{_NO_DEMAND} Or its demand is nonparametric, which has no rank but step 1's.",
     "markups": _NO_SPREAD,
     "tfp": _NO_SPREAD,
+    "technology": "The firms are too few for this plot. Choose a larger industry.",
     "trend": "A trend needs the term in two years or more. TFP also needs a price index.",
     "percentiles": "This plot needs estimates in two years or more.",
 }
@@ -99,6 +100,22 @@ def _agreement(title: str, firms: pd.DataFrame, axes: Mapping[str, str], fewest:
     )
     dots = Series("dots", bins.x, bins.y, bins.y - bins.spread, bins.y + bins.spread)
     return Chart(title, [dots], x_label, y_label, caption, diagonal=True, binned=True)
+
+
+def technology(firms: pd.DataFrame, fewest: int, remark: str) -> Chart | None:
+    """θm against the `lasting_share`, between the lines of one technology and of one markup."""
+    share, theta_m = (firms[name].to_numpy(dtype=float) for name in ("lasting_share", "theta_m"))
+    if (bins := binned_means(share, theta_m, fewest, owners(firms))) is None:
+        return None
+    ends, level = bins.x[[0, -1]], bins.y.mean()
+    series = [
+        Series("dots", bins.x, bins.y, label="Estimate"),
+        Series("curve", ends, np.full(2, level), label="One technology"),
+        Series("curve", ends, ends * level / bins.x.mean(), label="One markup"),
+    ]
+    caption = f"Means of bins of {bins.fewest:,} firms or more. {remark}".rstrip()
+    title = "Technology or market power"
+    return Chart(title, series, "Lasting material share", labels.axis("theta_m"), caption, binned=True)
 
 
 def owners(firms: pd.DataFrame) -> np.ndarray:

@@ -300,7 +300,7 @@ def _compared(method: str, row: pd.Series) -> Column:
     rows.insert(3, {"term": _RETURNS, "estimate": row[terms[:3]].sum(skipna=False)})
     ours = method in ("revprod", "revprod_ces", "joint")
     assumed = (ours or method.startswith("acf_crs")) and pd.notna(rows[3]["estimate"])
-    remarks = {} if ours or method.endswith("_quantity") else {"markups": str(MARKUP_CAVEAT())}
+    remarks = {} if ours or method.endswith("_quantity") else {"markup_level": str(MARKUP_CAVEAT())}
     notes, returns = [*filter(None, [row["note"]])], rows[3]["estimate"] if assumed else None
     return Column(labels.method(method), pd.DataFrame(rows), notes=notes, assumed_returns=returns, remarks=remarks)
 
@@ -333,7 +333,7 @@ def _rows(columns: Sequence[Column], terms: Sequence[str] | Mapping[str, str] | 
 
 
 def _rests_on_returns(term: str) -> bool:
-    return declared(term).result in ("markups", "welfare")
+    return declared(term).result in ("markup_level", "markups", "welfare")
 
 
 def _draws(values: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:

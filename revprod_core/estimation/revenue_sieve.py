@@ -95,7 +95,7 @@ def excluded_instruments(sample: Sample, lag: int, spec: Spec) -> Array:
     named = list(spec.revenue_instruments)
     if spec.production == "translog":
         named += ["capital", "labor", "revenue"]
-    at_far = [name for name in named if name not in spec.columns]
+    at_far = [name for name in named if name not in spec.yearly_columns]
     chosen_late = ("materials", "revenue", *(["labor"] if spec.endogenous_labor else []))
     dated = {far: at_far, far - 1: [name for name in named if name not in chosen_late]}
     if endogenous := endogenous_in_demand(spec):

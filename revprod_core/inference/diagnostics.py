@@ -360,7 +360,7 @@ def firm_elasticities_in_range(cell: Steps) -> Measured | None:
     finding="{value:.1%} of the firms have a markup below 1.",
     advice="No firm would choose one, so the elasticity of materials is probably too low, and no demand curve "
     "fits these firms. Check returns_to_scale, which scales every markup, or try a broader industry.",
-    against=each(DOUBTFUL, "elasticities", "markups", "welfare"),
+    against=each(DOUBTFUL, "elasticities", "markup_level", "welfare"),
     reason="{value:.0%} of the firms have a markup below 1.",
     remedy=_SCALE,
     rests_on=Basis.SAMPLE,

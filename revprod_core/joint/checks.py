@@ -180,12 +180,29 @@ def converged(model: JointModel) -> Measured:
 
 @JOINT_CHECKS.check(yearly.rho_in_range)
 def rho_in_range(model: JointModel) -> Measured:
-    return Measured(model.steps.production.function.rho)
+    """Elasticities by firm do not rest on the law of TFP."""
+    rho = model.steps.production.function.rho
+    return Measured(rho, against={"tfp": DOUBTFUL * (not 0 < rho < 1)} if model.own else None)
 
 
 @JOINT_CHECKS.check(yearly.elasticities_in_range)
 def elasticities_in_range(model: JointModel) -> Measured:
     return yearly.farthest_elasticity([model.steps.params()[name] for name in THETAS])
+
+
+@JOINT_CHECKS.check(
+    yearly.firm_elasticities_in_range,
+    meaning="At most {limit:.0%} of the firms have a negative elasticity, or a θm that was held under 1.",
+    finding="{value:.1%} of the firms have a negative elasticity, or a θm that was held under 1.",
+    advice="Their θk or θl is too noisy, which blurs their TFP. Try fewer technology_shifters, or a broader industry.",
+    against=each(DOUBTFUL, "elasticities", "tfp"),
+    reason="",
+    remedy="",
+)
+def firm_elasticities_in_range(model: JointModel) -> Measured | None:
+    if not model.own:
+        return None
+    return Measured((model.own.at_bound | (model.own.elasticities < 0).any(axis=1))[model.sample.kept].mean())
 
 
 def _last_markups(model: JointModel) -> Array:

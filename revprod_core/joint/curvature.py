@@ -53,28 +53,33 @@ class Curvature:
 class CurvatureProblem:
     """Step B on a sample, for any θm. Shares are held to at most 1, so L is bounded and has no outliers.
 
-    `smoothed` is step C's v for every row.
+    `smoothed` is step C's v for every row. Given each row's `own` θm, the shares are over that, and `flexible` is 1.
     """
 
-    def __init__(self, sample: JointSample, smoothed: Array, in_demand: Regressors, spec: Spec) -> None:
-        section = sample.histories.rows.at(0)
+    def __init__(
+        self, sample: JointSample, smoothed: Array, in_demand: Regressors, spec: Spec, own: Array | None = None
+    ) -> None:
+        section, own = sample.histories.rows.at(0), np.ones(len(smoothed)) if own is None else own
         shifters = in_demand.centered(section)
         # A row outside step A may have a category that has no effect.
-        known = np.isfinite(shifters.sum(axis=1))
-        whole = known[sample.triples[0]] & known[sample.triples[1]]
+        known = np.isfinite(shifters.sum(axis=1) + own)
+        whole = known[sample.triples[0]] & known[sample.triples[1]] & np.isfinite(own[sample.triples[2]])
         now, before, earliest = triples = [rows[whole] for rows in sample.triples]
         self._spread = shifters[sample.now].std(axis=0)
         self._limits = (LEAST_BETA, spec.max_beta) if has_beta(spec) else (0.0, 0.0)
-        share, slopes = sample.histories.share, np.column_stack([sample.revenue, shifters / self._spread])
-        self._shares = share[now].clip(max=1), share[before].clip(max=1)
-        self._smoothed_share, self._slopes = np.exp(-smoothed[now, None]), (slopes[now], slopes[before])
+        share, slopes = (
+            sample.histories.share.clip(max=1) / own,
+            np.column_stack([sample.revenue, shifters / self._spread]),
+        )
+        self._shares = share[now], share[before]
+        self._smoothed_share, self._slopes = (np.exp(-smoothed) / own)[now, None], (slopes[now], slopes[before])
         self._net = partial(sample.net_of_years, rows=now)
 
         inputs = (section.capital,) if spec.flexible_labor else (section.capital, section.labor)
         lags = [each[rows] for each in inputs for rows in triples]
-        own = self._net(np.column_stack([*lags, sample.revenue[earliest], shifters[now], shifters[before]]))
+        plain = self._net(np.column_stack([*lags, sample.revenue[earliest], shifters[now], shifters[before]]))
         earlier = self._net(share[earliest, None])
-        instruments = standardized(np.hstack([own, earlier, self._net(earlier * own)]))
+        instruments = standardized(np.hstack([plain, earlier, self._net(earlier * plain)]))
         self._instruments = instruments @ _inverse_root(instruments.T @ instruments)
         self._firm = np.unique(sample.histories.rows.firm[now], return_inverse=True)[1]
         self._has_second_step = self._firm.max() >= _FIRMS_PER_INSTRUMENT * self._instruments.shape[1]

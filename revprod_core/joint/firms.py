@@ -6,6 +6,7 @@ import pandas as pd
 from revprod_core.joint.histories import unusable_rows
 from revprod_core.joint.model import JointModel
 from revprod_core.panel.sample import SHARE_ABOVE_ONE, TRIMMED
+from revprod_core.terms import THETAS
 
 UNSEEN_CATEGORY = "a category that no firm has in two years in a row"
 COSTS_ABOVE_REVENUE = "materials and wages of at least revenue"
@@ -24,13 +25,14 @@ def firm_rows(model: JointModel, panel: pd.DataFrame) -> pd.DataFrame:
         tfp_growth[now], output_growth[now] = tfp[now] - tfp[before], output[now] - output[before]
     numbers = {
         "tfp": tfp,
-        "markup": production.flexible / histories.share,
+        "markup": model.flexible / histories.share,
         "markup_smoothed": model.smoothed_markup,
         "output": output,
         "price": histories.rows.revenue[:, 0] - output,
         "tfp_growth": tfp_growth,
         "output_growth": output_growth,
     }
+    numbers |= dict(zip(THETAS, model.elasticities.T, strict=True))
     flags = {"in_sample": in_sample, "outside_range": production.outside_range(sample, slice(None))}
 
     reason = unusable_rows(panel, model.spec)

@@ -15,7 +15,15 @@ from revprod_core.estimator import Draw
 from revprod_core.joint.settings import columns_read
 from revprod_core.numerics.arrays import Array
 from revprod_core.panel.characteristics import characteristic, is_missing, is_text
-from revprod_core.panel.sample import MISSING, NOT_POSITIVE, Sample, lacking_amounts, material_share, wage_share
+from revprod_core.panel.sample import (
+    MISSING,
+    NOT_POSITIVE,
+    Sample,
+    has_wages,
+    lacking_amounts,
+    material_share,
+    wage_share,
+)
 from revprod_core.panel.schema import LEVELS
 from revprod_core.spec import Spec
 from revprod_core.years.industry import log_price_index
@@ -30,8 +38,8 @@ class Histories:
     """Rows by year and then by firm. `rows` has one column, and its `firm` is a position in `ids`.
 
     `share` is the part of revenue spent on the inputs that adjust freely. `source` is each row's position in the panel.
-    `log_wage` is the log of the wage bill per unit of labor, or 0 without flexible labor. `unusable` counts the
-    panel's other rows, by their reason.
+    `log_wage` is the log of the wage bill per unit of labor, or 0 without flexible labor. `wage_share` is
+    missing where there is none. `unusable` counts the panel's other rows, by their reason.
     """
 
     ids: NDArray
@@ -41,6 +49,7 @@ class Histories:
     log_index: Array
     source: NDArray
     log_wage: Array
+    wage_share: Array
     unusable: Mapping[str, int]
 
     @classmethod
@@ -72,10 +81,11 @@ class Histories:
             **{name: values[order, None] for name, values in logs.items()},
         )
         log_index, log_wage = log_price_index(panel)[source], np.zeros(len(source))
+        wages = wage_share(panel)[source] if has_wages(panel) else np.full(len(source), np.nan)
+        wages = np.where((wages > 0) & (wages < _LARGEST), wages, np.nan)
         if spec.flexible_labor:
-            wages = wage_share(panel)[source]
             share, log_wage = share + wages, np.log(wages) + rows.revenue[:, 0] - rows.labor[:, 0]
-        return cls(np.asarray(ids)[ranked], rows, year[order], share, log_index, source, log_wage, unusable)
+        return cls(np.asarray(ids)[ranked], rows, year[order], share, log_index, source, log_wage, wages, unusable)
 
     def __len__(self) -> int:
         return len(self.year)
@@ -111,7 +121,10 @@ class Histories:
         rows = np.repeat(np.arange(len(self)), copies)
         nth_copy = np.arange(len(rows)) - np.repeat(np.cumsum(copies) - copies, copies)
         sample = replace(self.rows.take(rows), firm=np.searchsorted(drawn, self.rows.firm[rows]) + nth_copy)
-        kept = {name: getattr(self, name)[rows] for name in ("year", "share", "log_index", "source", "log_wage")}
+        kept = {
+            name: getattr(self, name)[rows]
+            for name in ("year", "share", "log_index", "source", "log_wage", "wage_share")
+        }
         return replace(self, ids=self.ids[drawn], rows=sample, **kept)
 
 
@@ -130,7 +143,7 @@ def unusable_rows(panel: pd.DataFrame, spec: Spec) -> NDArray:
     for name, values in amounts.items():
         beyond = np.flatnonzero((values > _LARGEST) | (values < 1 / _LARGEST))
         reason[beyond[reason[beyond] == ""]] = BEYOND_ANY_AMOUNT.format(name)
-    for name in spec.shifters:
+    for name in (*spec.shifters, *spec.technology_columns):
         reason[(reason == "") & is_missing(characteristic(panel, name, spec))] = MISSING.format(name)
     return reason
 

@@ -35,7 +35,7 @@ class JointIndustry:
 
     @property
     def _estimator(self) -> JointEstimator:
-        return JointEstimator(self.model.spec, self.model.linking, list(self.model.firms))
+        return JointEstimator(self.model.chosen_spec, self.model.linking, list(self.model.firms))
 
     def with_draws(self, count: int, seed: int, jobs: int | None) -> "JointIndustry":
         drawn = bootstrap(self._estimator, self.model.sample.histories, Draw.series(count, seed, self.name), jobs)

@@ -14,6 +14,7 @@ from revprod_core.demand.observed import ObservedDemand
 from revprod_core.errors import EstimationError, SampleTooSmallError, SpecError
 from revprod_core.estimation.production import Firms
 from revprod_core.estimator import Draw, Estimator, FittedDraw, TermRows
+from revprod_core.joint.by_firm import FirmProduction, OwnTechnologies
 from revprod_core.joint.histories import Histories
 from revprod_core.joint.sample import JointSample
 from revprod_core.joint.steps import JointSteps, estimate_steps
@@ -62,25 +63,53 @@ class JointModel:
         return max(self.firms)
 
     @cached_property
+    def smoothed(self) -> Array:
+        """Step C's v. Like the four that follow, it has every row of the histories."""
+        return self.steps.noise.smoothed(self.sample)
+
+    @cached_property
+    def own(self) -> OwnTechnologies | None:
+        """None under one technology."""
+        production = self.steps.production
+        return production.by_row(self.sample, self.smoothed) if isinstance(production, FirmProduction) else None
+
+    @property
+    def elasticities(self) -> Array:
+        section = self.sample.histories.rows.at(0)
+        return self.own.elasticities if self.own else self.steps.production.function.elasticities(section)
+
+    @cached_property
+    def flexible(self) -> Array:
+        """The elasticity that goes with the share."""
+        return self.own.elasticities[:, 0] if self.own else np.full(len(self.smoothed), self.steps.production.flexible)
+
+    @cached_property
     def smoothed_markup(self) -> Array:
-        """For every row of the histories."""
-        return self.steps.production.flexible * np.exp(self.steps.noise.smoothed(self.sample))
+        return self.flexible * np.exp(self.smoothed)
 
     @cached_property
     def firms(self) -> dict[int, Firms]:
         """All the firms of each year. TFP has a mean of 0 in the year's sample."""
-        histories, production, found = self.sample.histories, self.steps.production, {}
+        histories, found = self.sample.histories, {}
         for year, rows in self.sample.years.items():
-            section, share = histories.rows.take(rows).at(0), histories.share[rows]
-            tfp = production.tfp(self.sample, rows)
+            share, (tfp, from_inputs) = histories.share[rows], self._output_parts(rows)
             known = self.sample.kept[rows] & np.isfinite(tfp)
-            tfp -= tfp[known].mean() if known.any() else np.nan
-            if self.spec.flexible_labor:
-                # TFP is net of the wage bill, so output must count labor by its pay too.
-                section = replace(section, labor=section.labor + self.sample.relative_wage[rows])
-            output, no_shock = production.function.output(section) + tfp, np.full(len(tfp), np.nan)
-            found[year] = Firms(no_shock, tfp, production.flexible / share, output, section.revenue, share)
+            tfp = tfp - (tfp[known].mean() if known.any() else np.nan)
+            no_shock, revenue = np.full(len(tfp), np.nan), histories.rows.revenue[rows, 0]
+            own = self.own.elasticities[rows] if self.own else None
+            found[year] = Firms(no_shock, tfp, self.flexible[rows] / share, from_inputs + tfp, revenue, share, own)
         return {year: firms for year, firms in found.items() if np.isfinite(firms.tfp).any()}
+
+    def _output_parts(self, rows: slice) -> tuple[Array, Array]:
+        """TFP, up to a constant, and what the inputs add to log output."""
+        production, section = self.steps.production, self.sample.histories.rows.take(rows).at(0)
+        if isinstance(production, FirmProduction):
+            assert self.own
+            return self.own.tfp[rows], self.own.from_inputs[rows]
+        if self.spec.flexible_labor:
+            # TFP is net of the wage bill, so output must count labor by its pay too.
+            section = replace(section, labor=section.labor + self.sample.relative_wage[rows])
+        return production.tfp(self.sample, rows), production.function.output(section)
 
     @cached_property
     def tfp(self) -> Array:
@@ -89,6 +118,11 @@ class JointModel:
         for year, firms in self.firms.items():
             found[self.sample.years[year]] = firms.tfp
         return found
+
+    @property
+    def chosen_spec(self) -> Spec:
+        """With the technology that was chosen, which its draws and its variants keep."""
+        return replace(self.spec, technology=self.steps.technology)
 
     def in_sample(self, year: int) -> NDArray[np.bool_]:
         """Which of the year's firms are in its sample, and so in its market."""
@@ -135,7 +169,7 @@ class JointModel:
             )
         markup = self.smoothed_markup[self.sample.years[year]][inside]
         firms = (self.levels.firms if year in self.levels.linked_years else self.firms)[year].take(inside)
-        firms = replace(firms, markup=markup, material_share=production.flexible / markup)
+        firms = replace(firms, markup=markup, material_share=self.flexible[self.sample.years[year]][inside] / markup)
         # With flexible labor, costs are those of the bundle of materials and labor.
         bundle = replace(production.function, theta_m=production.flexible)
         demand = ObservedDemand(self.steps.curvature.in_welfare)
@@ -170,7 +204,7 @@ class JointModel:
         return dict.fromkeys((*JOINT_TERMS, "floored_sales"), np.nan) | found
 
     def params(self) -> dict[str, float]:
-        """`JOINT_TERMS`, then the effects of any shifters."""
+        """`JOINT_TERMS`, then any `TECHNOLOGY_TERMS` and the effects of any shifters."""
         found = self.year_params(self.last_year) | {"n": self.steps.pairs}
         del found["floored_sales"]
         return found

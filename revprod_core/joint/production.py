@@ -10,6 +10,7 @@ multiply r and v.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,6 +95,63 @@ class JointProduction:
         return np.any((points < self.cubic.low) | (points > self.cubic.high), axis=1)
 
 
+class Shifters(NamedTuple):
+    """Step A's regressors, over the rows that are `paired`. `states` has the fixed inputs, then the shifters."""
+
+    paired: NDArray[np.bool_]
+    states: Regressors
+    in_demand: Regressors
+    in_tfp: Regressors
+
+    @classmethod
+    def of(cls, sample: JointSample, spec: Spec) -> "Shifters":
+        rows, now, before = sample.histories.rows, sample.now, sample.before
+        paired = np.zeros(len(rows), bool)
+        paired[now] = paired[before] = True
+        inputs = ("capital",) if spec.flexible_labor else ("capital", "labor")
+        for columns, among in ((spec.shifters, paired), (spec.tfp_shifters, before)):
+            for name in columns:
+                require_categories(name, rows.characteristics[name][among], "rows of the sample, and", spec)
+        of_states = Regressors.over(rows.take(paired), (*inputs, *spec.shifters), [0])
+        in_demand = Regressors.over(rows.take(paired), spec.demand_shifters, [0])
+        of_tfp = Regressors.over(rows.take(before), spec.tfp_shifters, [0])
+
+        section = rows.at(0)
+        states = of_states.values(section)
+        in_tfp = of_tfp.values(section)[before]
+        _require_variation(sample, states[now], of_states)
+        _require_variation(sample, in_tfp, of_tfp)
+        if (sample.net_of_years(states[now] - states[before], now).std(axis=0) < 1e-9 * states[now].std(axis=0)).all():
+            raise EstimationError(
+                f"No firm's {' or '.join(inputs)} changes from year to year, so the elasticities cannot be told from "
+                "the persistence of TFP. Check that one year's values were not copied to the others."
+            )
+        if spec.tfp_shifters:
+            # A column that never changes within a firm cannot shift both this year's output and next year's TFP.
+            names = [*of_states.names, *(f"{name} a year before" for name in of_tfp.names)]
+            require_distinct(sample.net_of_years(np.hstack([states[now], in_tfp]), now), names)
+        return cls(paired, of_states, in_demand, of_tfp)
+
+
+def output_function(
+    spec: Spec, shifters: Shifters, thetas: Array, rho: float, effects: Array, on_tfp: Array, scale: float = 1.0
+) -> ProductionFunction:
+    """`effects` are those of the states on output, and `on_tfp` those of the shifters of TFP."""
+    states, in_output = shifters.states, (*spec.supply_shifters, *spec.material_price_shifters)
+    terms = states.effects("supply", effects, spec.supply_shifters)
+    # Spending at a higher price buys fewer materials: output moves by -θm times the log price.
+    terms |= states.effects("material_price", -effects / thetas[0], spec.material_price_shifters)
+    terms |= shifters.in_tfp.effects("tfp", on_tfp)
+    theta_m, theta_k, theta_l = thetas.tolist()
+    return ProductionFunction(
+        *(theta_m, theta_k, theta_l, rho, scale),
+        location=0.0,
+        shifters=Regressors(tuple(each for each in states.codings if each.column in in_output)),
+        shifter_effects=tuple(effects[states.among(in_output)].tolist()),
+        terms=tuple(terms.items()),
+    )
+
+
 class ProductionProblem:
     """Step A on a sample. It is solved again for each value of β, from the solution before.
 
@@ -102,31 +160,11 @@ class ProductionProblem:
 
     def __init__(self, sample: JointSample, smoothed: Array, spec: Spec, weighted: bool = True) -> None:
         self._sample, self._spec = sample, spec
-        rows, now, before = sample.histories.rows, sample.now, sample.before
-        paired = np.zeros(len(rows), bool)
-        paired[now] = paired[before] = True
-        inputs = ("capital",) if spec.flexible_labor else ("capital", "labor")
-        for columns, among in ((spec.shifters, paired), (spec.tfp_shifters, before)):
-            for name in columns:
-                require_categories(name, rows.characteristics[name][among], "rows of the sample, and", spec)
-        self._states = Regressors.over(rows.take(paired), (*inputs, *spec.shifters), [0])
-        self._in_demand = Regressors.over(rows.take(paired), spec.demand_shifters, [0])
-        self._in_tfp = Regressors.over(rows.take(before), spec.tfp_shifters, [0])
-
-        section = rows.at(0)
+        now, before, section = sample.now, sample.before, sample.histories.rows.at(0)
+        self._columns = Shifters.of(sample, spec)
+        paired, self._states, self._in_demand, self._in_tfp = self._columns
         states, self._shifters = self._states.values(section), self._in_demand.centered(section)
         in_tfp = self._in_tfp.values(section)[before]
-        _require_variation(sample, states[now], self._states)
-        _require_variation(sample, in_tfp, self._in_tfp)
-        if (sample.net_of_years(states[now] - states[before], now).std(axis=0) < 1e-9 * states[now].std(axis=0)).all():
-            raise EstimationError(
-                f"No firm's {' or '.join(inputs)} changes from year to year, so the elasticities cannot be told from "
-                "the persistence of TFP. Check that one year's values were not copied to the others."
-            )
-        if spec.tfp_shifters:
-            # A column that never changes within a firm cannot shift both this year's output and next year's TFP.
-            names = [*self._states.names, *(f"{name} a year before" for name in self._in_tfp.names)]
-            require_distinct(sample.net_of_years(np.hstack([states[now], in_tfp]), now), names)
         self._cubic = Cubic.over(_points(sample, paired), self._shifters[paired])
         self._state_sd, self._tfp_sd = states[now].std(axis=0), in_tfp.std(axis=0)
         states = states / self._state_sd
@@ -195,28 +233,14 @@ class ProductionProblem:
         return self._in_r + drift[:, None] * self._in_v, self._inverse_share - 1 + drift
 
     def _function(self, fit: StudentFit, flexible: float, effects: Array, scale: float) -> ProductionFunction:
-        spec, states, histories = self._spec, self._states, self._sample.histories
+        spec, histories = self._spec, self._sample.histories
         theta_m, theta_l = flexible, 0.0 if spec.flexible_labor else float(effects[1])
         if spec.flexible_labor:
             # Each input's elasticity is the markup times its share of revenue.
             theta_m *= float(np.median((histories.rows.material_share[:, 0] / histories.share)[self._sample.kept]))
             theta_l = flexible - theta_m
-        terms = states.effects("supply", effects, spec.supply_shifters)
-        # Spending at a higher price buys fewer materials: output moves by -θm times the log price.
-        terms |= states.effects("material_price", -effects / theta_m, spec.material_price_shifters)
-        terms |= self._in_tfp.effects("tfp", fit.on_controls[: len(self._tfp_sd)] / self._tfp_sd / scale)
-        in_output = (*spec.supply_shifters, *spec.material_price_shifters)
-        return ProductionFunction(
-            theta_m,
-            float(effects[0]),
-            theta_l,
-            fit.rho,
-            scale,
-            location=0.0,
-            shifters=Regressors(tuple(each for each in states.codings if each.column in in_output)),
-            shifter_effects=tuple(effects[states.among(in_output)].tolist()),
-            terms=tuple(terms.items()),
-        )
+        thetas, on_tfp = np.array([theta_m, effects[0], theta_l]), fit.on_controls[: len(self._tfp_sd)] / self._tfp_sd
+        return output_function(spec, self._columns, thetas, fit.rho, effects, on_tfp / scale, scale)
 
     def _demand_effects(self, coefficients: Array, effects: Array, flexible: float) -> list[tuple[str, float]]:
         """Output depends on r - a·z and the markup, so a = -y_z/y_r. It is the median of that ratio over the pairs."""

@@ -71,7 +71,7 @@ class JointSample:
     @cached_property
     def relative_wage(self) -> Array:
         """For every row, its log wage net of the industry's growth in wages."""
-        return _net_of_growth(self.histories.log_wage, self.histories, self.kept)
+        return self.net_of_growth(self.histories.log_wage)
 
     @cached_property
     def triples(self) -> tuple[NDArray, NDArray, NDArray]:
@@ -84,6 +84,10 @@ class JointSample:
         previous[now] = before
         whole = (previous[before] >= 0) & self.kept[previous[before]]
         return now[whole], before[whole], previous[before[whole]]
+
+    def net_of_growth(self, values: Array) -> Array:
+        """For every row, as `revenue` is."""
+        return _net_of_growth(values, self.histories, self.kept)
 
     def net_of_years(self, values: Array, rows: NDArray) -> Array:
         """Values for these rows, which are in order, less their mean in each year."""

@@ -34,6 +34,9 @@ _READ_BY_STEPS_A_TO_C = (
     "max_beta",
     "joint_trim",
     "flexible_labor",
+    "technology",
+    "technology_shifters",
+    "technology_from_wages",
 )
 
 
@@ -42,8 +45,12 @@ def estimation_settings(spec: Spec) -> dict[str, Any]:
     return {name: getattr(spec, name) for name in _READ_BY_STEPS_A_TO_C}
 
 
+def reads_wages(spec: Spec) -> bool:
+    return spec.flexible_labor or (spec.technology_from_wages and spec.technology != "common")
+
+
 def columns_read(spec: Spec) -> tuple[str, ...]:
-    return tuple(dict.fromkeys((*spec.shifters, *spec.tfp_shifters)))
+    return tuple(dict.fromkeys((*spec.shifters, *spec.tfp_shifters, *spec.technology_columns)))
 
 
 def require_supported(spec: Spec) -> None:

@@ -78,7 +78,7 @@ class Sample(Rows):
         years = rows["year"].to_numpy()
         order = np.lexsort((-years, codes)).reshape(len(firms), len(rows) // max(len(firms), 1) or 1)
         logs = {name: np.log(rows[name].to_numpy()[order]) for name in LEVELS}
-        extra = {name: characteristic(rows, name, spec)[order] for name in spec.columns if name in rows}
+        extra = {name: characteristic(rows, name, spec)[order] for name in spec.yearly_columns if name in rows}
         sample = cls(
             np.asarray(firms),
             material_share=rows["material_share"].to_numpy()[order],
@@ -229,7 +229,7 @@ def select_rows(panel: pd.DataFrame, year: int, spec: Spec) -> Selection:
         kept[where] = False
 
     drop(share >= 1, SHARE_ABOVE_ONE)
-    for name in spec.columns:
+    for name in spec.yearly_columns:
         is_read = np.isin(year - rows["year"].to_numpy(), lags_read(name, spec))
         drop(is_read & is_missing(characteristic(rows, name, spec)), MISSING.format(name))
     if kept.any():

@@ -32,7 +32,17 @@ def with_roles(panel: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.Dat
             raise PanelError(f"columns names {name!r} for {role}, but the panel has no such column.{hint}")
     marked = {role: role for role in panel.attrs.get(NAMED_ROLES, ()) if role in panel}
     named = {ENTERPRISE if role == "enterprise" else role: name for role, name in {**marked, **(columns or {})}.items()}
+    if ENTERPRISE in named:
+        require_enterprises(panel[named[ENTERPRISE]])
     return panel.assign(**{role: panel[name] for role, name in named.items()})
+
+
+def require_enterprises(ids: pd.Series) -> None:
+    if ids.isna().all():
+        raise PanelError(
+            "The column of enterprises has no values, so the rules of disclosure would count plants. Fill it in, or do "
+            "not name that role."
+        )
 
 
 def enterprises(panel: pd.DataFrame, column: str = ENTERPRISE) -> pd.Series:

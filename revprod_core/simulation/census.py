@@ -12,8 +12,8 @@ from revprod_core.numerics.arrays import Array
 from revprod_core.simulation.market import require_valid, solve_year
 from revprod_core.welfare.costs import CobbDouglasCosts
 
-_BURN_IN = 25
-_LOG_INCOME = 12.0
+BURN_IN = 25
+LOG_INCOME = 12.0
 _FREEDOM = 5
 
 
@@ -84,16 +84,21 @@ class CensusDesign:
         require_valid(self, rules)
 
 
+def heavy_tailed(random: np.random.Generator, count: int) -> Array:
+    """Student's t, with a variance of 1."""
+    return random.standard_t(_FREEDOM, count) * np.sqrt(1 - 2 / _FREEDOM)
+
+
 def census_years(design: CensusDesign, firms: int, years: int, random: np.random.Generator) -> Iterator[dict[str, Any]]:
     """The columns of each year."""
 
     def shock() -> Array:
-        return random.standard_t(_FREEDOM, firms) * np.sqrt(1 - 2 / _FREEDOM)
+        return heavy_tailed(random, firms)
 
     size = random.normal(size=firms)
     usual_capital, usual_labor = 2.6 * size + random.normal(0, 0.8, firms), 1.5 * size + random.normal(0, 0.3, firms)
     capital, labor, tfp, taste = usual_capital, usual_labor, np.zeros(firms), random.normal(size=firms)
-    for year in range(1 - _BURN_IN, years + 1):
+    for year in range(1 - BURN_IN, years + 1):
         capital = usual_capital + 0.93 * (capital - usual_capital) + 0.35 * tfp + 0.28 * shock()
         labor = usual_labor + 0.8 * (labor - usual_labor) + 0.45 * tfp + 0.2 * shock()
         innovation = design.innovation_sd * shock()
@@ -114,10 +119,10 @@ def _market(design: CensusDesign, capital: Array, labor: Array, tfp: Array, epsi
     """Without errors of measurement. Flexible labor and materials are bought as one bundle, in fixed proportions."""
     flexible = design.theta_m + design.flexible_labor * design.theta_l
     capacity = design.theta_k * capital + (0 if design.flexible_labor else design.theta_l * labor) + tfp
-    spending = np.full(len(tfp), _LOG_INCOME - np.log(len(tfp)) + np.log(flexible))
+    spending = np.full(len(tfp), LOG_INCOME - np.log(len(tfp)) + np.log(flexible))
     guess = capacity + flexible * spending
     demand = CopathCurves(design.beta, float(guess.mean()), -np.log(len(tfp)) - 0.8, epsilon)
-    columns = solve_year(demand, CobbDouglasCosts(flexible, guess, spending), _LOG_INCOME)
+    columns = solve_year(demand, CobbDouglasCosts(flexible, guess, spending), LOG_INCOME)
     bought = columns["materials"]
     return columns | {
         "materials": bought * design.theta_m / flexible,

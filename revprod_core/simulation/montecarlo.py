@@ -20,7 +20,7 @@ from revprod_core.joint.model import MIN_MARKET
 from revprod_core.joint.settings import require_supported
 from revprod_core.panel.sample import window
 from revprod_core.parallel import run_tasks
-from revprod_core.simulation.design import PAPER_DESIGN, AnyDesign, chosen_design, has_wage_bill
+from revprod_core.simulation.design import PAPER_DESIGN, AnyDesign, chosen_design, has_flexible_labor, has_wage_bill
 from revprod_core.simulation.estimators import ESTIMATORS, joint_estimates, yearly_estimates
 from revprod_core.simulation.paper import Design
 from revprod_core.simulation.replication import TRUE_COLUMNS, Replication, replicate
@@ -215,8 +215,8 @@ def montecarlo(
     draws : int
         Bootstrap draws for each panel. 39 is the fewest that give a 95% interval. With 0 there is no coverage and
         no CES test, which take most of the time.
-    design : Design, CensusDesign or str
-        The truth, given whole or by one of the names "paper", "census" and "flexible_labor".
+    design : Design, CensusDesign, DiverseDesign or str
+        The truth, given whole or by a name that `simulate` takes.
     spec : Spec
         The estimator's settings. Left out, they are the defaults with ``trim=0``, and with ``flexible_labor=True``
         for the joint estimator on a design with flexible labor.
@@ -285,7 +285,7 @@ def montecarlo(
 
 def default_spec(design: AnyDesign, estimator: str) -> Spec:
     """The settings of a Monte Carlo that is given none."""
-    return replace(UNTRIMMED, flexible_labor=estimator == "joint" and has_wage_bill(design))
+    return replace(UNTRIMMED, flexible_labor=estimator == "joint" and has_flexible_labor(design))
 
 
 def _require_joint(design: AnyDesign, spec: Spec) -> None:

@@ -11,8 +11,9 @@ from revprod_core.errors import EstimationError, RevprodWarning
 from revprod_core.inference.draws import summarize_draws
 from revprod_core.simulation.census import CensusDesign
 from revprod_core.simulation.design import AnyDesign, simulate
+from revprod_core.simulation.diverse import DiverseDesign
 from revprod_core.simulation.estimators import Estimates
-from revprod_core.terms import COUNTS, WELFARE_TERMS
+from revprod_core.terms import COUNTS, THETAS, WELFARE_TERMS
 
 # The paper plots the firms of this many.
 REPLICATIONS_WITH_FIRMS = 20
@@ -59,7 +60,7 @@ def replicate(
     terms = summarize_draws(found.params, found.draws).drop(columns="draws").drop(index=list(COUNTS), errors="ignore")
     failed_draws = int(found.draws["reason"].notna().sum()) if len(found.draws) else 0
     return Replication(
-        terms=terms.assign(truth=pd.Series(_truth(by_firm, market, design))),
+        terms=terms.assign(truth=pd.Series(_truth(by_firm, panel, market, design))),
         statistics={**_accuracy(by_firm), **found.tests, "failed_draws": failed_draws},
         flags=found.diagnostics["name"][~found.diagnostics["passed"]].tolist(),
         comparison=found.comparison,
@@ -68,7 +69,7 @@ def replicate(
     )
 
 
-def _truth(by_firm: pd.DataFrame, market: pd.DataFrame, design: AnyDesign) -> dict[str, float]:
+def _truth(by_firm: pd.DataFrame, panel: pd.DataFrame, market: pd.DataFrame, design: AnyDesign) -> dict[str, float]:
     """Welfare is the whole market's. The mean markup, the noise and δ, a log share, are those of the sample's firms."""
     sampled = market.loc[by_firm.index]
     of_year = {name: float(market[f"true_{name}"].iloc[0]) for name in ("c", "delta", *WELFARE_TERMS)}
@@ -80,6 +81,8 @@ def _truth(by_firm: pd.DataFrame, market: pd.DataFrame, design: AnyDesign) -> di
         "gamma": design.beta * of_year["c"],
         "delta": of_year["delta"] - np.log(in_demand) if in_demand else np.nan,
     }
+    if isinstance(design, DiverseDesign):
+        truth |= {name: panel[f"true_{name}"].mean() for name in THETAS}
     if isinstance(design, CensusDesign):
         # The log of an estimated markup is a constant less the log of the recorded share.
         recorded = np.log(by_firm["markup"])

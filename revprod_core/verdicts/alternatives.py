@@ -1,69 +1,98 @@
-"""The markup and welfare under the assumptions that revenue cannot test, and their range."""
+"""The markup and welfare under the assumptions that revenue cannot test."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from revprod_core.checks import Concern
 from revprod_core.errors import EstimationError, RevprodError
 from revprod_core.estimation.supply import estimate_supply
+from revprod_core.joint.choice import BY_FIRM, COMMON
 from revprod_core.joint.histories import Histories
 from revprod_core.joint.model import JointModel
 from revprod_core.joint.sample import JointSample
 from revprod_core.joint.steps import estimate_steps
 from revprod_core.model import Model, complete_model
 from revprod_core.panel.sample import Sample, has_wages
-from revprod_core.spec import Spec
+from revprod_core.spec import DEFAULT_SPEC, Spec
 from revprod_core.terms import WELFARE_TERMS
+from revprod_core.verdicts.concerns import gravest, word
+from revprod_core.verdicts.joint import JointJudge
+from revprod_core.verdicts.technology_checks import TechnologyTests
 from revprod_core.years.linking import DEFAULT_LINKING
 
 RETURNS_TO_SCALE = (0.9, 1.0)
 RANGED = ("mean_markup", *WELFARE_TERMS)
 ESTIMATED = ("theta_m", "theta_k", "theta_l", "beta", *RANGED)
-# What each value of `moved_most_by` is called in a sentence.
-ASSUMPTIONS = {
-    "estimator": "the choice of estimator",
-    "returns_to_scale": "the returns to scale",
-    "flexible_labor": "whether labor is flexible",
-    "weights": "the weight of large shocks to TFP",
-}
-_JOINT_SETTINGS = ("returns_to_scale", "flexible_labor", "weighted")
+# The assumptions that key the joint estimator's alternatives, and its further variants.
+JOINT_SETTINGS = ("returns_to_scale", "flexible_labor", "weighted")
+VARIANTS = ("technology", "year", "trim")
+# The verdicts that decide whether an alternative counts in a range. Other returns to scale do not change them.
+JUDGED = {"markup_verdict": "markup_level", "welfare_verdict": "welfare"}
 
 
-def joint_alternatives(panel: pd.DataFrame, model: JointModel) -> pd.DataFrame:
-    """By year and returns to scale: the estimate, the one without weights, and the one with the other kind of labor."""
-    own = model.spec
+def varied(spec: Spec, variant: str) -> Spec:
+    """`spec` has the technology that was chosen. A trend in technology needs a fit by firm."""
+    if variant == "technology":
+        return replace(spec, technology=COMMON if spec.technology == BY_FIRM else BY_FIRM)
+    if variant == "year":
+        has_year = spec.technology == BY_FIRM and "year" in spec.technology_shifters
+        return replace(spec, technology=BY_FIRM, technology_shifters=("year",)[has_year:] + spec.technology_columns)
+    return replace(spec, joint_trim=0 if spec.joint_trim else DEFAULT_SPEC.joint_trim)
+
+
+def with_labor(spec: Spec, flexible: bool) -> Spec:
+    return replace(spec, flexible_labor=flexible, technology=COMMON if flexible else spec.technology)
+
+
+def joint_alternatives(tests: TechnologyTests) -> pd.DataFrame:
+    """By year and returns to scale: the estimate, those without weights and with other labor, and each variant."""
+    panel, model, own = tests.panel, tests.model, tests.model.chosen_spec
 
     @cache
-    def sample(flexible: bool) -> JointSample:
-        spec = replace(own, flexible_labor=flexible)
-        return model.sample if spec == own else JointSample.of(Histories.of(panel, spec), spec)
+    def sample(flexible: bool, trim: float) -> JointSample:
+        spec = replace(with_labor(own, flexible), joint_trim=trim)
+        histories = model.sample.histories if flexible == own.flexible_labor else Histories.of(panel, spec)
+        return model.sample if spec == own else JointSample.of(histories, spec)
 
-    def under(scale: float, flexible: bool, weighted: bool) -> JointModel:
-        spec = replace(own, returns_to_scale=scale, flexible_labor=flexible)
+    def under(spec: Spec, weighted: bool) -> JointModel:
         if spec == own and weighted:
             return model
-        if not (steps := estimate_steps(sample(flexible), spec, weighted)).converged:
+        rows = sample(spec.flexible_labor, spec.joint_trim)
+        if not (steps := estimate_steps(rows, spec, weighted)).converged:
             raise EstimationError("Steps A and B did not converge.")
-        return JointModel(sample(flexible), steps, spec, DEFAULT_LINKING)
+        return JointModel(rows, steps, spec, DEFAULT_LINKING)
 
-    kinds = [(own.flexible_labor, True), (own.flexible_labor, False)]
-    kinds += [(not own.flexible_labor, True)] if has_wages(panel) else []
+    kinds: list[tuple[str | None, Spec, bool]] = [(None, own, True), (None, own, False)]
+    kinds += [(None, with_labor(own, not own.flexible_labor), True)] if has_wages(panel) else []
+    kinds += [(name, varied(own, name), True) for name in (("trim",) if own.flexible_labor else VARIANTS)]
     rows = []
-    for settings in ((scale, *kind) for kind in kinds for scale in _scales(own)):
-        named = dict(zip(_JOINT_SETTINGS, settings, strict=True))
-        try:
-            found = under(*settings)
-        except RevprodError as error:
-            rows += [{"year": year, **named, "reason": str(error)} for year in model.firms]
-            continue
-        for year, welfare in found.welfare.items():
-            reason = welfare if isinstance(welfare, str) else None
-            rows.append({"year": year, **named, **found.year_params(year), "reason": reason})
-    return _table(rows, _JOINT_SETTINGS)
+    for variant, spec, weighted in kinds:
+        named: dict[str, Any] = {"flexible_labor": spec.flexible_labor, "weighted": weighted, "variant": variant}
+        for scale in _scales(own):
+            named |= {"returns_to_scale": scale, "technology": spec.technology}
+            try:
+                found = under(replace(spec, returns_to_scale=scale), weighted)
+                if scale == own.returns_to_scale:
+                    own_tests = (
+                        tests if found.sample.histories is model.sample.histories else TechnologyTests(panel, found)
+                    )
+                    named |= verdict_columns(JointJudge(found, own_tests).concerns)
+            except RevprodError as error:
+                rows += [{"year": year, **named, "reason": str(error)} for year in model.firms]
+                continue
+            for year, welfare in found.welfare.items():
+                reason = welfare if isinstance(welfare, str) else None
+                rows.append({"year": year, **named, **found.year_params(year), "reason": reason})
+    return _table(rows, JOINT_SETTINGS, ["variant", "technology", *JUDGED])
+
+
+def verdict_columns(concerns: Iterable[Concern]) -> dict[str, str]:
+    found = gravest(concerns)
+    return {column: word(found[result].size) for column, result in JUDGED.items()}
 
 
 def yearly_alternatives(year: int, sample: Sample, model: Model) -> pd.DataFrame:
@@ -83,18 +112,11 @@ def yearly_alternatives(year: int, sample: Sample, model: Model) -> pd.DataFrame
     return _table(rows, ["returns_to_scale"])
 
 
-def unweighted(joint: pd.DataFrame, spec: Spec) -> Mapping[str, float] | None:
-    """Of `joint_alternatives`, the spec's own model without weights; None if it failed."""
-    departures = _departures(joint.assign(estimator="joint"), spec)
-    rows = joint[departures["weights"] & (departures.sum(axis=1) == 1)].dropna(subset="theta_m")
-    return rows.iloc[-1][list(ESTIMATED)].to_dict() if len(rows) else None
-
-
 def side_by_side(joint: pd.DataFrame | None, yearly: pd.DataFrame | None, year: int) -> pd.DataFrame:
     """Both estimators' alternatives for a year. The yearly estimator has neither flexible labor nor weights."""
     parts = {
         "joint": joint,
-        "yearly": yearly if yearly is None else yearly.assign(flexible_labor=False, weighted=False),
+        "yearly": yearly if yearly is None else yearly.assign(flexible_labor=False, weighted=False, technology=COMMON),
     }
     rows = [
         row | {"estimator": name}
@@ -103,40 +125,14 @@ def side_by_side(joint: pd.DataFrame | None, yearly: pd.DataFrame | None, year: 
         for row in part.to_dict("records")
         if row["year"] == year
     ]
-    return _table(rows, ["estimator", *_JOINT_SETTINGS])
-
-
-def ranges(alternatives: pd.DataFrame, spec: Spec, estimator: str) -> pd.DataFrame:
-    """By term: the estimate, its lowest and highest value, and the assumption that alone moves it most."""
-    departures = _departures(alternatives, spec).assign(estimator=alternatives["estimator"] != estimator)
-    count, changed = departures.to_numpy().sum(axis=1), departures.columns[departures.to_numpy().argmax(axis=1)]
-
-    def of_term(term: str) -> dict[str, Any]:
-        values = alternatives[term].to_numpy()
-        row = {"term": term, "estimate": values[count == 0][0], "low": np.nan, "high": np.nan, "moved_most_by": None}
-        if np.isfinite(moves := np.where(count == 1, np.abs(values - row["estimate"]), np.nan)).any():
-            row |= {"low": np.nanmin(values), "high": np.nanmax(values), "moved_most_by": changed[np.nanargmax(moves)]}
-        return row
-
-    return pd.DataFrame(map(of_term, RANGED))
-
-
-def _departures(rows: pd.DataFrame, spec: Spec) -> pd.DataFrame:
-    """For each row and assumption, whether it departs from the spec."""
-    joint = rows["estimator"] == "joint"
-    return pd.DataFrame(
-        {
-            "returns_to_scale": rows["returns_to_scale"] != spec.returns_to_scale,
-            "flexible_labor": joint & (rows["flexible_labor"].astype(bool) != spec.flexible_labor),
-            "weights": joint & ~rows["weighted"].astype(bool),
-        }
-    )
+    return _table(rows, ["estimator", *JOINT_SETTINGS], ["variant", "technology", *JUDGED])
 
 
 def _scales(spec: Spec) -> list[float]:
     return list(dict.fromkeys([spec.returns_to_scale, *RETURNS_TO_SCALE]))
 
 
-def _table(rows: list[dict[str, Any]], settings: Iterable[str]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=["year", *settings, *ESTIMATED, "reason"])
-    return table.astype(dict.fromkeys(ESTIMATED, float) | {"reason": "str"})
+def _table(rows: list[dict[str, Any]], settings: Iterable[str], texts: Iterable[str] = ()) -> pd.DataFrame:
+    texts = ["reason", *texts]
+    table = pd.DataFrame(rows, columns=["year", *settings, *ESTIMATED, *texts])
+    return table.astype(dict.fromkeys(ESTIMATED, float) | dict.fromkeys(texts, "str"))

@@ -1,6 +1,6 @@
-"""All the concerns about an estimate, and the four tables that follow. The library and the assets both come here."""
+"""All the concerns about an estimate, and the tables that follow. The library and the assets both come here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from revprod_core.checks import DOUBTFUL, GRAVE, RESULTS, ROOT_CAUSE, Concern, Finding, as_frame, concerns_of
-from revprod_core.demand import has_beta
 from revprod_core.errors import RevprodError
 from revprod_core.inference.diagnostics import USE_JOINT, model_checks, sample_size
-from revprod_core.joint.checks import JOINT_CHECKS
+from revprod_core.joint.choice import COMMON
 from revprod_core.joint.model import JointModel
+from revprod_core.joint.steps import estimate_steps
 from revprod_core.model import Model, YearlyEstimator
 from revprod_core.notes import Message, Note
 from revprod_core.panel.doubts import doubts_of
@@ -21,20 +21,20 @@ from revprod_core.panel.sample import Sample, window
 from revprod_core.spec import Spec
 from revprod_core.terms import Basis
 from revprod_core.verdicts import concerns
-from revprod_core.verdicts.alternatives import ranges, side_by_side, unweighted, yearly_alternatives
+from revprod_core.verdicts.alternatives import (
+    ESTIMATED,
+    JUDGED,
+    joint_alternatives,
+    side_by_side,
+    verdict_columns,
+    yearly_alternatives,
+)
 from revprod_core.verdicts.concerns import about, gravest, summed, verdicts
 from revprod_core.verdicts.cross_checks import CROSS_CHECKS, Evidence, estimator_gap, largest_gap
-from revprod_core.verdicts.likely_errors import Precision, likely_errors
+from revprod_core.verdicts.joint import JointJudge, of_missing_results
+from revprod_core.verdicts.ranges import ranges
+from revprod_core.verdicts.technology_checks import TECHNOLOGY_CHECKS, Judged, TechnologyTests
 
-_NO_BETA = Note(
-    code="no_beta",
-    text="The chosen form of demand does not estimate β.",
-    advice='Use demand="copath" to estimate it.',
-    rests_on=Basis.COUNTS,
-)
-_NO_ESTIMATE = Note(
-    code="no_estimate", text="There is no estimate.", advice="{reason}", rests_on=Basis.COUNTS, public=("reason",)
-)
 _NO_JOINT = Note(
     code="no_joint",
     text="There is no joint estimate to check it against.",
@@ -64,81 +64,116 @@ _WELFARE_GAP = _gap(
 )
 
 
+ALL_CROSS_CHECKS = CROSS_CHECKS.checks | TECHNOLOGY_CHECKS.checks
+OF_WAGES = [name for name, check in ALL_CROSS_CHECKS.items() if check.rests_on is Basis.WAGES]
+
+
 class Cell(NamedTuple):
-    """A yearly estimate, with its rows of `yearly_alternatives`."""
+    """A yearly estimate, with its rows of `yearly_alternatives` if they are at hand."""
 
     year: int
     sample: Sample
     model: Model
+    alternatives: pd.DataFrame | None = None
+
+
+class Ranged(NamedTuple):
+    """Both estimators' results for the estimate's year under each set of assumptions, and their range."""
+
+    ranges: pd.DataFrame
     alternatives: pd.DataFrame
+    robustness: pd.DataFrame
 
 
 class Assessment(NamedTuple):
-    """`alternatives` has both estimators' results for the estimate's year, under each set of assumptions."""
+    """The ranges take many more estimates than the verdicts, so they wait until they are asked for."""
 
     verdicts: pd.DataFrame
-    ranges: pd.DataFrame
-    alternatives: pd.DataFrame
     cross_checks: pd.DataFrame
+    ranged: Callable[[], Ranged]
 
 
 @dataclass(frozen=True, eq=False)
 class Assessor:
-    """One industry, with its joint estimate and that estimate's alternatives, if it has one."""
+    """One industry, with its joint estimate if it has one, and any `stored` alternatives of that."""
 
     panel: pd.DataFrame
     spec: Spec
     joint: JointModel | None = None
-    joint_alternatives: pd.DataFrame | None = None
+    stored: pd.DataFrame | None = None
 
     def last_cell(self) -> Cell | None:
         """Fit the yearly estimator to the joint estimate's last year."""
-        estimator = YearlyEstimator(self.spec, self._joint.last_year)
+        estimator = YearlyEstimator(self.spec, self._judge.model.last_year)
         try:
             sample = estimator.prepare(self.panel)
-            model = estimator.estimate(sample)
+            return Cell(estimator.year, sample, estimator.estimate(sample))
         except RevprodError:
             # The cross checks then lack the gap, and the alternatives lack the yearly estimator.
             return None
-        return Cell(estimator.year, sample, model, yearly_alternatives(estimator.year, sample, model))
 
     def of_joint(self, last: Cell | None) -> Assessment:
         """`last` is the yearly estimate of the same year, if there is one."""
-        evidence = self._joint_evidence
-        crossed = CROSS_CHECKS.run(self._against(evidence, last.model.params()) if last else evidence)
-        found = [*self._of_columns, *self._of_joint, *concerns_of(crossed)]
-        return self._tables(found, crossed, "joint", self._joint.last_year, last)
+        crossed = self._judge.cross_checks(last.model.params() if last and self._is_comparable else None)
+        found = [*self._of_columns, *self._judge.own_concerns, *concerns_of(crossed)]
+        ranged = partial(self._ranged, "joint", self._judge.model.last_year, last)
+        return Assessment(verdicts(found), as_frame(crossed, codes=True), ranged)
 
     def of_yearly(self, cell: Cell) -> Assessment:
+        found, crossed = self._of_cell(cell)
+        ranged = partial(self._ranged, "yearly", cell.year, cell, found)
+        return Assessment(verdicts([*self._of_columns, *found]), as_frame(crossed, codes=True), ranged)
+
+    def _of_cell(self, cell: Cell) -> tuple[list[Concern], list[Finding]]:
         """Its own checks, and then its distance from the joint estimate, which is the more precise."""
         model, years = cell.model, window(cell.year, self.spec)
         evidence = Evidence(model.params(), self.panel[self.panel["year"].between(years[0], years[-1])])
-        crossed = CROSS_CHECKS.run(self._against(evidence, self.joint.params()) if self.joint else evidence)
+        if self.joint and self._is_comparable:
+            evidence = evidence._replace(other=self.joint.params(), error=self._judge.precision.elasticity_error)
+        crossed = CROSS_CHECKS.run(evidence)
+        crossed += TECHNOLOGY_CHECKS.run(Judged(self._judge.tests, None)) if self.joint else []
         found = [
-            *self._of_columns,
-            *_of_missing_results(evidence.params, self.spec, model.reason),
+            *of_missing_results(evidence.params, self.spec, model.reason),
             *concerns_of(model_checks(model, cell.sample)),
             # The gap is counted result by result, below.
             *concerns_of(each for each in crossed if each.name != estimator_gap.name),
             *self._from_joint(cell),
         ]
-        return self._tables(found, crossed, "yearly", cell.year, cell)
+        return found, crossed
 
-    def _tables(
-        self, found: list[Concern], crossed: list[Finding], estimator: str, year: int, cell: Cell | None
-    ) -> Assessment:
-        alternatives = side_by_side(self.joint_alternatives, cell.alternatives if cell else None, year)
-        spans = ranges(alternatives, self.spec, estimator)
-        return Assessment(verdicts(found), spans, alternatives, as_frame(crossed, codes=True))
-
-    @property
-    def _joint(self) -> JointModel:
-        assert self.joint
-        return self.joint
+    def _ranged(self, estimator: str, year: int, cell: Cell | None, found: list[Concern] | None = None) -> Ranged:
+        yearly = None
+        if cell:
+            yearly = yearly_alternatives(*cell[:3]) if cell.alternatives is None else cell.alternatives
+            yearly = yearly.assign(**verdict_columns(self._of_cell(cell)[0] if found is None else found))
+        rows = side_by_side(self._joint_alternatives, yearly, year)
+        spans = ranges(rows, self.spec, estimator, bool(self.joint and self._judge.tests.is_settled))
+        plain = rows["variant"].isna()
+        robustness = rows.loc[
+            ~plain, ["year", "variant", "returns_to_scale", "technology", *ESTIMATED, "reason", *JUDGED]
+        ]
+        return Ranged(
+            spans, rows[plain].drop(columns="variant").reset_index(drop=True), robustness.reset_index(drop=True)
+        )
 
     @cached_property
-    def _precision(self) -> Precision:
-        return Precision.of(self._joint)
+    def _joint_alternatives(self) -> pd.DataFrame | None:
+        return joint_alternatives(self._judge.tests) if self.joint and self.stored is None else self.stored
+
+    @cached_property
+    def _judge(self) -> JointJudge:
+        assert self.joint
+        try:
+            steps = estimate_steps(self.joint.sample, self.joint.chosen_spec, weighted=False)
+        except RevprodError:
+            steps = None
+        unweighted = steps.params() if steps and steps.converged else None
+        return JointJudge(self.joint, TechnologyTests(self.panel, self.joint), unweighted)
+
+    @property
+    def _is_comparable(self) -> bool:
+        """Whether the two estimators have the same model."""
+        return self._judge.model.steps.technology == COMMON and not self.spec.flexible_labor
 
     @cached_property
     def _of_columns(self) -> list[Concern]:
@@ -149,49 +184,16 @@ class Assessor:
             for result in RESULTS
         ]
 
-    @cached_property
-    def _of_joint(self) -> list[Concern]:
-        model = self._joint
-        welfare = model.welfare[model.last_year]
-        return [
-            *_of_missing_results(model.params(), self.spec, welfare if isinstance(welfare, str) else None),
-            *concerns_of(JOINT_CHECKS.run(model)),
-            *likely_errors(model, self._precision),
-        ]
-
-    @cached_property
-    def _joint_evidence(self) -> Evidence:
-        model = self._joint
-        assert self.joint_alternatives is not None
-        kept = self.panel.iloc[model.sample.histories.source[model.sample.kept]]
-        return Evidence(model.params(), kept, model, unweighted(self.joint_alternatives, self.spec))
-
-    @cached_property
-    def _gravest_of_joint(self) -> dict[str, Concern]:
-        return gravest([*self._of_joint, *concerns_of(CROSS_CHECKS.run(self._joint_evidence))])
-
-    def _against(self, evidence: Evidence, other: Mapping[str, float]) -> Evidence:
-        # With flexible labor the two estimators have different models.
-        if self.spec.flexible_labor:
-            return evidence
-        return evidence._replace(other=other, error=self._precision.elasticity_error)
-
     def _from_joint(self, cell: Cell) -> Iterator[Concern]:
         """A result is at most as far from the truth as the joint one is, plus the gap between the two."""
         if not self.joint or cell.year not in self.joint.firms:
             is_large = sample_size.passes(len(cell.sample), sample_size.limit)
             yield from about(RESULTS, DOUBTFUL if is_large else GRAVE, _NO_JOINT())
             return
+        of_joint = gravest(self._judge.concerns)
         for result, (gap, message) in _gaps(self.joint, cell).items():
-            _, size, cause = self._gravest_of_joint[result]
+            _, size, cause = of_joint[result]
             yield summed(result, 1.0, (size, _IN_JOINT(cause=cause)), *([] if np.isnan(gap) else [(gap, message)]))
-
-
-def _of_missing_results(params: Mapping[str, float], spec: Spec, reason: str | None) -> Iterator[Concern]:
-    if not has_beta(spec):
-        yield Concern("curvature", ROOT_CAUSE, _NO_BETA())
-    lacking = [result for result in ("curvature", "welfare") if pd.isna(params[concerns.PROMISES[result].term])]
-    yield from about(lacking, ROOT_CAUSE, _NO_ESTIMATE(reason=reason or "See the warnings."))
 
 
 def _gaps(joint: JointModel, cell: Cell) -> dict[str, tuple[float, Message]]:
@@ -205,7 +207,7 @@ def _gaps(joint: JointModel, cell: Cell) -> dict[str, tuple[float, Message]]:
     welfare = abs(ours["overall"] / theirs["overall"] - 1)
     return {
         "elasticities": (theta / concerns.ELASTICITY, _THETA_GAP(gap=theta)),
-        "markups": (markup / concerns.MEAN_MARKUP, _MARKUP_GAP(gap=markup)),
+        **dict.fromkeys(("markup_level", "markups"), (markup / concerns.MEAN_MARKUP, _MARKUP_GAP(gap=markup))),
         "tfp": ((1 - tfp) / concerns.TFP_CORRELATION, _TFP_GAP(correlation=tfp)),
         "curvature": (beta / concerns.BETA, _BETA_GAP(gap=beta)),
         "welfare": (welfare / concerns.WELFARE, _WELFARE_GAP(gap=welfare)),

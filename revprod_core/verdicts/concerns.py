@@ -37,6 +37,13 @@ PROMISES = dict(
             advice="State the returns to scale. Only a wage bill can test how labor and capital are measured.",
         ),
         _promise(
+            "markup_level",
+            "mean_markup",
+            label="markup level",
+            text=f"No check speaks against it, and the mean markup is likely within {MEAN_MARKUP:.0%} of the truth.",
+            advice="Report it with its range, since it is in proportion to the returns to scale.",
+        ),
+        _promise(
             "markups",
             "mean_markup",
             label="markups",
@@ -79,20 +86,25 @@ def summed(result: str, allowed: float, *parts: tuple[float, Message]) -> Concer
 
 
 def gravest(concerns: Iterable[Concern]) -> dict[str, Concern]:
-    """By result. An error that could not be computed counts as grave."""
+    """By result. An error that could not be computed counts as grave, and `markups` promises their level too."""
     found = {result: Concern(result, 0.0, PROMISES[result].sound()) for result in RESULTS}
     for concern in concerns:
         concern = concern._replace(size=GRAVE) if pd.isna(concern.size) else concern
-        if concern.size > found[concern.result].size:
-            found[concern.result] = concern
+        for result in (concern.result, *["markups"] * (concern.result == "markup_level")):
+            if concern.size > found[result].size:
+                found[result] = concern._replace(result=result)
     return found
+
+
+def word(size: float) -> str:
+    return "sound" if size <= 1 else "caution" if size <= CAUTION_ALLOWS else "unreliable"
 
 
 def verdicts(concerns: Iterable[Concern]) -> pd.DataFrame:
     """One row per result: result, verdict, reason and advice, and the `codes` of those two."""
     rows = []
     for result, size, message in gravest(concerns).values():
-        verdict = "sound" if size <= 1 else "caution" if size <= CAUTION_ALLOWS else "unreliable"
+        verdict = word(size)
         said = PROMISES[result].sound() if verdict == "sound" else message
         rows.append((result, verdict, said.text, said.advice, encoded([said])))
     return pd.DataFrame(rows, columns=["result", "verdict", "reason", "advice", "codes"])

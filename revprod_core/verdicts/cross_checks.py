@@ -18,7 +18,7 @@ from revprod_core.verdicts.concerns import ELASTICITY
 _LIKE_MATERIALS, _UNLIKE_MATERIALS = 0.8, 0.5
 # The yearly estimator's standard errors are two to three times the joint one's.
 _ERRORS_IN_GAP = 5
-_FEWEST_WAGES = 30
+_FEWEST_WAGES, _LARGEST_MARKDOWN = 30, 1.6
 WITHOUT_WAGES = "These verdicts lack the test against wages, which can change them. Add a wage bill if you have one."
 WITHOUT_YEARLY = "These verdicts lack the comparison with the yearly estimator, which was switched off."
 
@@ -34,6 +34,9 @@ class Evidence(NamedTuple):
     # The other estimator's parameters, and the largest standard error of the joint elasticities.
     other: Mapping[str, float] | None = None
     error: float = np.nan
+    # If it is by firm: the median θl/θm of a fit that has not seen the wages, and the estimate under one technology.
+    labor_ratio: float | None = None
+    common: JointModel | None = None
 
 
 CROSS_CHECKS = Checklist[Evidence]("cross")
@@ -67,9 +70,12 @@ def wage_ratio(evidence: Evidence) -> Measured | None:
     if len(ratios := ratios[np.isfinite(ratios) & (ratios > 0)]) < _FEWEST_WAGES:
         return None
     ratio = float(np.median(ratios))
-    move = (theta_m + theta_l) / (1 + ratio) - theta_m
+    estimated = theta_l / theta_m if evidence.labor_ratio is None else evidence.labor_ratio
+    # The thirds of firms test a fit by firm, so that the level may also have a markdown in it.
+    markdown = 1 if evidence.labor_ratio is None else np.clip(estimated / ratio, 1, _LARGEST_MARKDOWN)
+    move = (theta_m + theta_l) * (1 / (1 + markdown * ratio) - 1 / (1 + estimated))
     case = "above" if move > 0 else "below"
-    return Measured(move, against=each(abs(move) / ELASTICITY), estimated=theta_l / theta_m, paid=ratio, case=case)
+    return Measured(move, against=each(abs(move) / ELASTICITY), estimated=estimated, paid=ratio, case=case)
 
 
 @CROSS_CHECKS.check(
@@ -127,8 +133,12 @@ def markups_follow_revenue(evidence: Evidence) -> Measured | None:
     rests_on=Basis.DEMAND,
 )
 def tfp_lasts(evidence: Evidence) -> Measured | None:
-    """Labor that answers this year's shocks absorbs the lasting part of TFP, and leaves mostly noise."""
-    return Measured(estimate_noise(evidence.joint.sample, evidence.joint.tfp).noise) if evidence.joint else None
+    """Labor that answers this year's shocks absorbs the lasting part of TFP, and leaves mostly noise.
+
+    Elasticities by firm can hide that, so one technology is tried too.
+    """
+    models = [model for model in (evidence.joint, evidence.common) if model]
+    return Measured(max(estimate_noise(model.sample, model.tfp).noise for model in models)) if models else None
 
 
 @CROSS_CHECKS.check(
@@ -145,7 +155,7 @@ def weights(evidence: Evidence) -> Measured | None:
     if not evidence.unweighted:
         return None
     gap = largest_gap(evidence.params, evidence.unweighted)
-    return Measured(gap, against=each(gap / ELASTICITY, "elasticities", "markups", "welfare"))
+    return Measured(gap, against=each(gap / ELASTICITY, "elasticities", "markup_level", "welfare"))
 
 
 @CROSS_CHECKS.check(
@@ -164,6 +174,3 @@ def estimator_gap(evidence: Evidence) -> Measured | None:
         return None
     gap, chance = largest_gap(evidence.params, evidence.other), _ERRORS_IN_GAP * evidence.error
     return Measured(gap, against=each((gap - chance) / ELASTICITY), allowed=ELASTICITY + chance)
-
-
-OF_WAGES = [name for name, check in CROSS_CHECKS.checks.items() if check.rests_on is Basis.WAGES]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from revprod_core.checks import Concern
+from revprod_core.joint.by_firm import FirmProduction
 from revprod_core.joint.checks import MORE_DATA
 from revprod_core.joint.model import JointModel
 from revprod_core.joint.steps import sampling_errors
@@ -28,6 +29,10 @@ _TFP_BY_SHARE, _TFP_BY_REVENUE, _TFP_BY_SAMPLING = 1.4, 1.3, 3.0
 _BETA_BY_LERNER, _WELFARE_BY_LERNER = 0.15, 0.8
 _MARKUP_MARGIN = 1.1
 _NEAR_ONE = 0.1
+# In a fit by firm: the biases of θm and β, and what TFP's correlation lacks per unit of θ's standard error.
+_BIAS_BY_FIRM, _BETA_BY_FIRM, _TFP_BY_FIRM = 0.004, 0.025, 16.0
+# And what the correlations lack per unit of the squared `technology_part`, without wages and with them.
+_RANKING_BY_TYPE, _TFP_BY_TYPE = (0.5, 0.05), (0.12, 0.02)
 
 
 _IMPRECISE = Note(
@@ -54,6 +59,16 @@ _NOISY_REVENUE = Note(
     advice="Measure revenue as production, not as sales.",
     rests_on=Basis.DEMAND,
 )
+_ROUGH_TYPES = Note(
+    code="rough_types",
+    text="About {part:.0%} of the lasting differences in material shares are technology, and a single firm's is known "
+    "only roughly.",
+    advice={
+        "none": "Compare means of groups that are in technology_shifters, not single firms. A wage bill would help.",
+        "wages": "Compare means of groups that are in technology_shifters, not single firms.",
+    },
+    rests_on=Basis.DEMAND,
+)
 _THIN_MARGINS = Note(
     code="thin_margins",
     text="Markups are so near 1 that a small error in θm changes the margins greatly.",
@@ -75,6 +90,7 @@ class Precision:
     tfp_variance: float
     lerner: float
     mean_lerner: float
+    markup_variance: float
 
     @classmethod
     def of(cls, model: JointModel) -> "Precision":
@@ -101,36 +117,52 @@ class Precision:
             float(np.nanvar(model.tfp[kept])),
             max(float(np.average(lerner.clip(min=0), weights=np.exp(revenue - revenue.max()))), 1e-3),
             max(float(lerner.mean()), 0.0),
+            float(np.log(model.firms[year].markup[inside]).var()),
         )
 
 
 def likely_errors(model: JointModel, found: Precision) -> Iterator[Concern]:
-    noise, flexible = found.share_noise / found.share_variance, model.steps.production.flexible
+    flexible = model.steps.production.flexible
     sampling, noisy = _IMPRECISE(error=found.elasticity_error), _NOISY_SHARE(noise=model.steps.noise.noise)
-    in_revenue = _NOISY_REVENUE()
-    share_by_lerner = found.share_noise * found.mean_lerner
-    in_theta = [
-        (_OF_ELASTICITY * found.elasticity_error, sampling),
-        (_BIAS_BY_SHARE * share_by_lerner, noisy),
-        (_BIAS_BY_REVENUE * found.revenue_noise, in_revenue),
-    ]
+    in_theta = [(_OF_ELASTICITY * found.elasticity_error, sampling)]
+    if isinstance(production := model.steps.production, FirmProduction):
+        # The errors are corrected for, but a firm's type is known only roughly, and so are its markup and TFP.
+        part, with_wages = np.clip(model.steps.params()["technology_part"], 0, 1), production.basis.with_wages
+        of_type = _ROUGH_TYPES(part=part, case="wages" if with_wages else "none")
+        noise = min(found.share_noise / found.markup_variance, 1)
+        in_theta += [(_BIAS_BY_FIRM, sampling)]
+        # Noise in the share raises the mean of the raw markups.
+        in_level, beta_bias = [(flexible * found.share_noise, noisy)], _BETA_BY_FIRM
+        in_ranking = [(_RANKING_BY_TYPE[with_wages] * part**2, of_type)]
+        # Where most of the variance of shares is technology, that is why their noise hides the markups.
+        of_ranking = of_type if part > 0.5 else noisy
+        in_tfp = [(_TFP_BY_FIRM * found.elasticity_error, sampling), (_TFP_BY_TYPE[with_wages] * part**2, of_type)]
+    else:
+        in_revenue, noise = _NOISY_REVENUE(), found.share_noise / found.share_variance
+        in_ranking, of_ranking, in_level, beta_bias = [], noisy, [], 0.0
+        in_theta += [
+            (_BIAS_BY_SHARE * found.share_noise * found.mean_lerner, noisy),
+            (_BIAS_BY_REVENUE * found.revenue_noise, in_revenue),
+        ]
+        in_tfp = [
+            (_TFP_BY_SAMPLING * found.elasticity_error**2 / found.tfp_variance, sampling),
+            (_TFP_BY_SHARE * _hidden_variance(found, model.steps.noise.persistence) / found.tfp_variance, noisy),
+            (_TFP_BY_REVENUE * found.revenue_noise / found.tfp_variance, in_revenue),
+        ]
+    in_ranking += [(_MARKUP_MARGIN * (1 - np.sqrt(1 - noise)), of_ranking)]
     yield summed("elasticities", concerns.ELASTICITY, *in_theta)
-    yield summed("markups", concerns.MEAN_MARKUP * flexible, *in_theta)
-    yield summed("markups", concerns.MARKUP_CORRELATION, (_MARKUP_MARGIN * (1 - np.sqrt(1 - noise)), noisy))
-    yield summed(
-        "tfp",
-        concerns.TFP_CORRELATION * found.tfp_variance,
-        (_TFP_BY_SAMPLING * found.elasticity_error**2, sampling),
-        (_TFP_BY_SHARE * _hidden_variance(found, model.steps.noise.persistence), noisy),
-        (_TFP_BY_REVENUE * found.revenue_noise, in_revenue),
-    )
-
+    yield summed("markup_level", concerns.MEAN_MARKUP * flexible, *in_theta, *in_level)
+    yield summed("markups", concerns.MARKUP_CORRELATION, *in_ranking)
+    yield summed("tfp", concerns.TFP_CORRELATION, *in_tfp)
     of_theta = summed("elasticities", 1.0, *in_theta)
     in_lerner = of_theta.size / flexible / found.lerner
     said = _THIN_MARGINS() if found.lerner < _NEAR_ONE else of_theta.message
     of_beta = _IMPRECISE_BETA(error=found.beta_error)
     yield summed(
-        "curvature", concerns.BETA, (_OF_BETA * found.beta_error, of_beta), (_BETA_BY_LERNER * in_lerner, said)
+        "curvature",
+        concerns.BETA,
+        (_OF_BETA * found.beta_error + beta_bias, of_beta),
+        (_BETA_BY_LERNER * in_lerner, said),
     )
     yield summed("welfare", concerns.WELFARE, (_WELFARE_BY_LERNER * in_lerner, said))
 

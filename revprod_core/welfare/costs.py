@@ -30,27 +30,27 @@ class Costs(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class CobbDouglasCosts:
-    """ln Cᵢ(y) = known_log_cost + (y - known_output)/θm."""
+    """ln Cᵢ(y) = known_log_cost + (y - known_output)/θm, with one θm or each firm's own."""
 
-    theta_m: float
+    theta_m: Array | float
     known_output: Array
     known_log_cost: Array
 
     def __post_init__(self) -> None:
-        if self.theta_m >= 1:
+        if (highest := np.max(self.theta_m)) >= 1:
             raise EquilibriumError(
-                f"The elasticity of materials is {self.theta_m:.3f}. At 1 or more, marginal cost falls with output "
+                f"The elasticity of materials is {highest:.3f}. At 1 or more, marginal cost falls with output "
                 "and the market need not have an equilibrium. Use a larger cell, or lower returns_to_scale."
             )
 
     @property
-    def common_elasticity(self) -> float:
-        return self.theta_m
+    def common_elasticity(self) -> float | None:
+        return None if isinstance(self.theta_m, np.ndarray) else self.theta_m
 
     def log_cost(self, output: Array) -> Array:
         return self.known_log_cost + (output - self.known_output) / self.theta_m
 
-    def log_slope(self, output: Array) -> tuple[Array, float]:
+    def log_slope(self, output: Array) -> tuple[Array, Array | float]:
         return self.log_cost(output) - np.log(self.theta_m), 1 / self.theta_m
 
 
@@ -128,4 +128,6 @@ def estimated_costs(firms: Firms, production: ProductionFunction) -> Costs:
     log_cost = np.log(firms.material_share) + firms.revenue
     if firms.elasticities is None:
         return CobbDouglasCosts(production.theta_m, firms.output, log_cost)
+    if not production.curvature:
+        return CobbDouglasCosts(firms.elasticities[:, 0], firms.output, log_cost)
     return QuadraticCosts(firms.elasticities[:, 0], production.curvature[0], firms.output, log_cost)

@@ -49,6 +49,9 @@ SPEC = {
         ("baseline", "observed", {}),
         ("joint_trim", 0.05, {}),
         ("flexible_labor", True, {}),
+        ("technology", "by_firm", {}),
+        ("technology_shifters", ["size_class", "year"], {"technology": "by_firm"}),
+        ("technology_from_wages", False, {"technology": "by_firm"}),
     ]
 }
 INDEXED = {"trends": {"deflated": True}}

@@ -17,8 +17,8 @@ from revprod_assets.store.database import Store
 from revprod_core.inference.diagnostics import CHECKS
 from revprod_core.inference.draws import DRAW_CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
+from revprod_core.verdicts.assessment import ALL_CROSS_CHECKS
 from revprod_core.verdicts.concerns import RESULTS
-from revprod_core.verdicts.cross_checks import CROSS_CHECKS
 from tests.assets.studies import ROOT, Folder, revprod, two_industries, up_to
 
 
@@ -148,7 +148,7 @@ def test_every_check_has_a_home_and_every_asset_its_true_parents(folder):
     graph = build_definitions(folder.study()).resolve_asset_graph()
     names = [key.name for key in graph.asset_check_keys if not key.name.endswith("_schema")]
     assert sorted(names) == sorted(
-        [*CHECKS.checks, *JOINT_CHECKS.checks, *[*DRAW_CHECKS.checks] * 2, *CROSS_CHECKS.checks, *RESULTS]
+        [*CHECKS.checks, *JOINT_CHECKS.checks, *[*DRAW_CHECKS.checks] * 2, *ALL_CROSS_CHECKS, *RESULTS]
     )
     for stage in STAGES:
         parents = {key.path[0] for key in graph.get(dg.AssetKey(stage.name)).parent_keys}

@@ -6,7 +6,7 @@ import pytest
 import revprod_core as rp
 
 TABLES = ("verdicts", "ranges", "alternatives", "cross_checks")
-RESULTS = ["elasticities", "markups", "tfp", "curvature", "welfare"]
+RESULTS = ["elasticities", "markups", "tfp", "curvature", "welfare", "markup_level"]
 
 
 @pytest.fixture(scope="module")

@@ -153,7 +153,7 @@ def test_simulate_writes_the_design_at_its_own_size(flags, size, design, tmp_pat
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["beta"], "Choose one of paper, census, flexible_labor, or set a parameter"),
+        (["beta"], "Choose one of paper, census, flexible_labor, diverse"),
         (["census", "paper"], "names both census and paper"),
         (["material_error=0"], "choose --design census"),
         (["census", "betta=0"], "unknown key 'betta'"),

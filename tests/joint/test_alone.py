@@ -21,7 +21,7 @@ def alone(tmp_path_factory):
 def test_it_has_verdicts_a_report_exports_and_plots_and_no_cell(alone):
     assert alone.query("FROM lineage WHERE year IS NOT NULL AND asset != 'prepared_panel'").empty
     verdicts = load_study(alone.out).verdicts
-    assert set(verdicts["estimator"]) == {"joint"} and len(verdicts) == 10
+    assert set(verdicts["estimator"]) == {"joint"} and len(verdicts) == 12
     assert alone.query("FROM ranges")["low"].notna().all()
     page = (alone.out / "report.html").read_text(encoding="utf-8")
     assert "unfinished" not in page.lower() and "needs more years" not in page and "switched off" in page

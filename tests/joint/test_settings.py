@@ -24,6 +24,9 @@ READ = {
     "max_beta": 0.01,
     "joint_trim": 0.02,
     "flexible_labor": True,
+    "technology": "by_firm",
+    "technology_shifters": ["z"],
+    "technology_from_wages": False,
 }
 IGNORED = {
     "trim": 0.2,
@@ -46,6 +49,8 @@ REFUSED = {
 }
 # What a setting needs beside it to be valid.
 BESIDE = {
+    "technology_shifters": {"technology": "by_firm"},
+    "technology_from_wages": {"technology": "by_firm"},
     "categorical": {"supply_shifters": ["z"]},
     "endogenous_shifters": {"supply_shifters": ["z"], "external_instruments": ["w"]},
     "external_instruments": {"endogenous_labor": True},
@@ -56,7 +61,7 @@ BESIDE = {
 def outcome(spec):
     panel = small("paper").assign(z=lambda rows: np.random.default_rng(0).integers(3, size=len(rows)))
     try:
-        joint = rp.estimate_joint(panel.assign(wage_bill=panel["materials"] / 4), spec)
+        joint = rp.estimate_joint(panel.assign(wage_bill=panel["labor"]), spec)
     except rp.EstimationError as error:
         return str(error)
     return joint.params.to_csv() + joint.firms.head(50).to_csv() + joint.summary()

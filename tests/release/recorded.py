@@ -51,11 +51,11 @@ STUDIES = {
 
 
 def write(name, folder):
-    """The study's panel and config."""
+    """The study's panel and config. That release had only one technology."""
     panel, config = STUDIES[name]
     (folder / "results").mkdir(parents=True)
     panel().to_csv(folder / "panel.csv", index=False)
-    (folder / "study.toml").write_text(f"draws = 2\njobs = 1\n{config}")
+    (folder / "study.toml").write_text(f'draws = 2\njobs = 1\nspec.technology = "common"\n{config}')
     return folder
 
 

@@ -169,6 +169,14 @@ def test_the_rules_count_enterprises_if_they_are_named(tmp_path):
             few.plot(kind)
 
 
+def test_a_column_of_enterprises_without_values_is_refused(tmp_path):
+    panel = plain().assign(group=np.nan)
+    with pytest.raises(rp.PanelError, match="would count plants"):
+        rp.estimate_joint(panel, columns={"enterprise": "group"})
+    with pytest.raises(rp.PanelError, match="would count plants"):
+        study(tmp_path, panel, JOINT_ONLY, enterprise=True)
+
+
 @pytest.mark.parametrize(("firms", "share", "hidden"), [([7], 0.55, {3}), ([7, 8], 0.7, {3}), ([7], 0.4, set())])
 def test_each_of_several_rules_of_dominance_applies(tmp_path, firms, share, hidden):
     panel = plain()

@@ -17,11 +17,11 @@ def test_the_tutorial_runs_and_its_figures_are_true(tmp_path):
         f"and the mean markup is {fit.params.mean_markup:.2f}."
     ) in followed.text
     assert (fit.firms["markup"] < 1).mean() == pytest.approx(1 / 3, abs=0.03)
-    for stated in ("1.02 to 1.21", "firms with a markup of 1 or less have 31% of revenue"):
+    for stated in ("0.97 to 1.21", "1.08", "the data reject one technology"):
         assert stated in followed.text
         assert stated in followed.printed.lower()
     verdicts = followed.variables["study"].verdicts.query("estimator == 'joint'").set_index("result")["verdict"]
-    assert verdicts[verdicts != "sound"].to_dict() == {"curvature": "caution", "welfare": "unreliable"}
+    assert verdicts[verdicts != "caution"].to_dict() == {"markups": "unreliable"}
 
     report = (tmp_path / "results" / "report.html").read_text(encoding="utf-8").lower()
     for warning in ("demand shocks persist", "the over-identification test rejects step 1", "many markups are below 1"):

@@ -42,7 +42,7 @@ def test_the_console_the_first_screen_and_every_export_have_them(guarded, tmp_pa
     reason = "The column <b>R&D_5%</b> is [red]odd."
     folder = with_reason(guarded, tmp_path, SAID(words=reason), "joint")
     stored = folder.query("FROM verdicts WHERE industry = 'a' AND estimator = 'joint'").set_index("result")["verdict"]
-    words = stored[["elasticities", "markups", "tfp", "curvature", "welfare"]].tolist()
+    words = stored[["elasticities", "markup_level", "markups", "tfp", "curvature", "welfare"]].tolist()
     row = folder.query("FROM ranges WHERE industry = 'a' AND estimator = 'joint' AND term = 'mean_markup'").iloc[0]
     span = f"{row['low']:.2f} to {row['high']:.2f}"
 
@@ -51,7 +51,7 @@ def test_the_console_the_first_screen_and_every_export_have_them(guarded, tmp_pa
     assert re.search(rf"^a +6 +{' +'.join(words)}$", console, re.MULTILINE) and span in console and reason in console
 
     screen = render(read_results(folder.out), "").partition('id="findings"')[2].partition("<nav>")[0]
-    assert re.findall(r'<td class="words"><span class="tag (\w+)', screen)[:5] == words
+    assert re.findall(r'<td class="words"><span class="tag (\w+)', screen)[:6] == words
     assert span in screen and html.escape(reason) in screen and screen.count("<svg") == 1
 
     for name, safe in [("all", False), ("safe", True)]:
@@ -85,7 +85,7 @@ def test_nothing_is_withheld_from_ordinary_results(guarded):
         )
     # Industry thin has 5 firms in its last year, but its elasticities are from all years.
     thin = seen.hidden("verdicts", "industry == 'thin'", "result", column="verdict")
-    assert thin == {"markups", "welfare"}
+    assert thin == {"markup_level", "markups", "welfare"}
     assert seen.hidden("joint_alternatives", "industry == 'thin'", "year", column="mean_markup") == {4}
 
 

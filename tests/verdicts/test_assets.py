@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import revprod_core as rp
+from revprod_assets.stages.joint import STAGES as JOINT_STAGES
 from tests.assets.studies import Folder
 from tests.joint.panels import small
 
@@ -41,14 +42,18 @@ def test_a_run_of_one_early_year_gives_the_same_joint_verdicts(finished, tmp_pat
         pd.testing.assert_frame_equal(stored(folder, table, "joint"), stored(finished, table, "joint"), rtol=1e-6)
 
 
-def test_draws_leave_the_verdicts_alone_and_new_wages_reach_no_estimate(finished, tmp_path):
+def test_draws_leave_the_verdicts_alone_and_new_wages_reach_no_yearly_estimate(finished, tmp_path):
     folder = finished.copy(tmp_path / "copy")
 
     def computed(**overrides):
         return {stage.name for stage, work in folder.run(**overrides).work.items() if work.computed}
 
     folder.write(folder.panel.assign(wage_bill=folder.panel["wage_bill"] * 1.5))
-    assert computed(draws=0) == {"wage_shares", "joint_alternatives", "verdicts"}
+    assert computed(draws=0) - {stage.name for stage in JOINT_STAGES} == {
+        "wage_shares",
+        "joint_alternatives",
+        "verdicts",
+    }
     assert not computed(draws=2, years=[5]) & {"verdicts", "joint_alternatives", "yearly_alternatives"}
 
 
@@ -56,4 +61,4 @@ def test_without_the_joint_estimator_no_yearly_result_is_sound(tmp_path):
     folder = Folder(tmp_path, rp.simulate(400, 4)[COLUMNS[:-1]])
     folder.run(draws=0)
     rows = folder.query("FROM verdicts")
-    assert len(rows) == 5 and set(rows["estimator"]) == {"yearly"} and "sound" not in set(rows["verdict"])
+    assert len(rows) == 6 and set(rows["estimator"]) == {"yearly"} and "sound" not in set(rows["verdict"])

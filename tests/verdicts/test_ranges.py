@@ -1,11 +1,12 @@
 """The ranges against separate estimates under each assumption, and the errors by formula against simulation."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import revprod_core as rp
 from revprod_core.joint.steps import sampling_errors
-from tests.joint.panels import FLEXIBLE, STRICT, small
+from tests.joint.panels import FLEXIBLE, STRICT, small, small_fit
 
 pytestmark = STRICT
 
@@ -26,10 +27,20 @@ def test_the_range_spans_the_estimates_under_each_assumption():
         for key, params in separately.items():
             terms = ["theta_m", "mean_markup", "overall"]
             np.testing.assert_allclose(alternatives.loc[key, terms].astype(float), params[terms], rtol=1e-6)
+    # Labor is flexible here, so both estimates that take it as fixed are unreliable.
+    counted = pd.concat([alternatives.xs(True, level="flexible_labor"), joint.robustness])
     for term, row in joint.ranges.set_index("term").iterrows():
-        assert row["estimate"] == joint.params.loc["all", term]
-        assert (row["low"], row["high"]) == (alternatives[term].min(), alternatives[term].max())
-    assert joint.ranges.set_index("term").loc["mean_markup", "moved_most_by"] in ("flexible_labor", "estimator")
+        assert row["estimate"] == joint.params.loc["all", term] and row["left_out"] == "yearly, flexible_labor"
+        assert (row["low"], row["high"]) == (counted[term].min(), counted[term].max())
+
+
+def test_a_variant_is_the_estimate_with_that_setting():
+    variants = small_fit().robustness.query("returns_to_scale == 1").set_index("variant")
+    by_firm = {"technology": "by_firm"}
+    settings = {"technology": by_firm, "year": by_firm | {"technology_shifters": "year"}, "trim": {"joint_trim": 0}}
+    for variant, changes in settings.items():
+        params = rp.estimate_joint(small(), rp.Spec(**changes)).params.iloc[0][["theta_m", "mean_markup", "overall"]]
+        np.testing.assert_allclose(variants.loc[variant, params.index].astype(float), params, rtol=1e-6)
 
 
 def test_where_the_model_holds_only_the_returns_to_scale_move_the_markup(paper_fit):

@@ -17,7 +17,7 @@ from tests.joint.panels import STRICT, small, small_fit
 
 pytestmark = STRICT
 SAID = Note(code="test.said", text="{words}")
-RESULTS = ["elasticities", "markups", "tfp", "curvature", "welfare"]
+RESULTS = ["elasticities", "markups", "tfp", "curvature", "welfare", "markup_level"]
 
 
 @cache
@@ -67,7 +67,7 @@ def test_on_the_census_the_yearly_curvature_is_not_to_be_believed():
 @pytest.mark.slow
 def test_an_economy_outside_the_model_is_unreliable_and_the_advice_names_the_cause(economy, word):
     rows = of(economy)
-    assert len(rows) == 10 and set(rows["verdict"]) == {"unreliable"}
+    assert len(rows) == 12 and set(rows["verdict"]) == {"unreliable"}
     assert word in rows.loc[("joint", "elasticities"), "advice"]
     assert rows.loc[("joint", "elasticities"), "error"] > 3
 
@@ -131,7 +131,7 @@ def test_the_gravest_concern_decides_and_an_unknown_error_is_grave():
         Concern("curvature", np.nan, SAID(words="unknown")),
     ]
     found = verdicts(concerns).set_index("result")
-    assert found["verdict"].tolist() == ["sound", "unreliable", "sound", "unreliable", "caution"]
+    assert found["verdict"].tolist() == ["sound", "unreliable", "sound", "unreliable", "caution", "sound"]
     assert found.loc[["markups", "welfare"], "reason"].tolist() == ["first", "larger"]
 
 
@@ -145,6 +145,9 @@ def test_the_wages_of_chile_contradict_workers_as_the_measure_of_labor(real_data
     rows = pd.read_csv(real_data / "chile_costs.csv").query("industry == 32")
     shares = {"material_share": "nominal_materials", "wage_share": "nominal_wages"}
     rows = rows.assign(**{name: rows[cost] / rows["nominal_revenue"] for name, cost in shares.items()})
-    by_heads, by_pay = (rp.estimate_joint(rows.assign(labor=rows[name])) for name in ("labor", "real_wages"))
-    assert "wages over materials are 0.30" in said(by_heads).loc["markups", "reason"]
+    by_heads, by_pay = (
+        rp.estimate_joint(rows.assign(labor=rows[name]), rp.Spec(technology="common"))
+        for name in ("labor", "real_wages")
+    )
+    assert "wages over materials are 0.30" in by_heads.cross_checks.query("not passed")["message"].iloc[0]
     assert by_pay.cross_checks.set_index("name").loc["wage_ratio", "passed"]

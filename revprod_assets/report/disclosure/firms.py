@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ from revprod_core.joint.sample import JointSample
 from revprod_core.panel.sample import Selection, select_rows
 from revprod_core.panel.schema import ENTERPRISE
 from revprod_core.spec import Spec
+from revprod_core.verdicts.alternatives import varied, with_labor
 from revprod_core.welfare.baseline import estimated_market
 from revprod_core.welfare.scenario import Scenario
 
@@ -33,7 +35,7 @@ Settings = TypeVar("Settings", Spec, Specification)
 Scenarios = dict[tuple[str, str, int], dict[str, Changes]]
 
 _FIRMS = f"""
-    SELECT '{JOINT}' AS method, firm, year, in_sample, markup, markup_smoothed, tfp
+    SELECT '{JOINT}' AS method, firm, year, in_sample, markup, markup_smoothed, tfp, theta_m
     FROM joint_firms WHERE industry = $1
     UNION ALL BY NAME
     SELECT '{CELL}' AS method, firm, year, true AS in_sample, markup, tfp
@@ -72,6 +74,7 @@ class StoredFirms:
 
     def __init__(self, session: Session, industry: str, rules: Disclosure, names: Collection[str]) -> None:
         self._session, self._industry = session, industry
+        self._joint_samples: dict[Spec, np.ndarray] = {}
         self._settings = session.query(_SETTINGS, [industry])
         self._panel = panel_rows(session.read(panel.PREPARED_PANEL, industry))
         for table in (panel.WAGE_SHARES, panel.ENTERPRISES, conventional.CONVENTIONAL_COLUMNS):
@@ -106,10 +109,11 @@ class StoredFirms:
 
     def with_labor(self, year: int, flexible: bool) -> Year | None:
         """The joint estimator's firms under the other kind of labor, or None if this kind is the estimate's own."""
-        if flexible == self._joint_spec.flexible_labor:
-            return None
-        rows = self._with_other_labor[self.screen.roster.year[self._with_other_labor] == year]
-        return replace(self._year(rows, np.full(len(rows), 2.0), True), of_materials=not flexible)
+        spec = with_labor(self._joint_spec, flexible)
+        return None if flexible == self._joint_spec.flexible_labor else self._of_joint(spec, year)
+
+    def with_other_trim(self, year: int) -> Year:
+        return self._of_joint(varied(self._joint_spec, "trim"), year)
 
     def solved_markups(self, year: int) -> pd.Series:
         """By firm, in the market that a cell's estimates imply."""
@@ -140,15 +144,15 @@ class StoredFirms:
     def _joint_spec(self) -> Spec:
         return self._read(Spec, "joint_fitted")
 
-    @cached_property
-    def _with_other_labor(self) -> np.ndarray:
-        spec = replace(self._joint_spec, flexible_labor=not self._joint_spec.flexible_labor)
-        try:
-            sample = JointSample.of(Histories.of(self._panel.assign(price_index=np.nan), spec), spec)
-        except RevprodError:
+    def _of_joint(self, spec: Spec, year: int) -> Year:
+        if spec not in self._joint_samples:
             # A variant without firms is withheld.
-            return np.array([], int)
-        return sample.histories.source[sample.kept]
+            self._joint_samples[spec] = np.array([], int)
+            with suppress(RevprodError):
+                sample = JointSample.of(Histories.of(self._panel.assign(price_index=np.nan), spec), spec)
+                self._joint_samples[spec] = sample.histories.source[sample.kept]
+        rows = self._joint_samples[spec][self.screen.roster.year[self._joint_samples[spec]] == year]
+        return replace(self._year(rows, np.full(len(rows), 2.0), True), of_materials=not spec.flexible_labor)
 
     def _year(self, rows: np.ndarray, markup: np.ndarray, observed: bool) -> Year:
         return Year(rows, np.ones(len(rows), bool), markup, self._panel["revenue"].to_numpy()[rows], observed)

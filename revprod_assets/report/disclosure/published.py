@@ -9,7 +9,7 @@ from revprod_core.checks import Check
 from revprod_core.inference.diagnostics import CHECKS
 from revprod_core.inference.draws import DRAW_CHECKS
 from revprod_core.joint.checks import JOINT_CHECKS
-from revprod_core.verdicts.cross_checks import CROSS_CHECKS
+from revprod_core.verdicts.assessment import ALL_CROSS_CHECKS
 
 # An allow-list: a table that is added to the store stays inside until it is named here.
 AGGREGATE_TABLES = (
@@ -17,6 +17,8 @@ AGGREGATE_TABLES = (
     "ranges",
     "cross_checks",
     "joint_alternatives",
+    "joint_robustness",
+    "joint_technology",
     "yearly_alternatives",
     "joint_industries",
     "joint_estimates",
@@ -45,7 +47,19 @@ AGGREGATE_TABLES = (
 
 # The columns that count, name or date something, and say nothing of any firm. So do the keys.
 OPEN = (
-    *("status", "method", "output", "scale", "label", "year", "since", "first_year", "last_year", "linked_years"),
+    *(
+        "status",
+        "method",
+        "output",
+        "technology",
+        "scale",
+        "label",
+        "year",
+        "since",
+        "first_year",
+        "last_year",
+        "linked_years",
+    ),
     *("draws", "rows", "n_with_lag", "n_after_gap", "solutions", "converged", "run_id", "computed_at", "input_hash"),
     # These are written anew from the messages that pass.
     *("codes", "message", "notes", "advice"),
@@ -55,7 +69,7 @@ FREE_TEXT = ("reason", "note", "item")
 CHECKS_OF: dict[str, dict[str, Check]] = {
     "diagnostics": CHECKS.checks | DRAW_CHECKS.checks,
     "joint_diagnostics": JOINT_CHECKS.checks | DRAW_CHECKS.checks,
-    "cross_checks": CROSS_CHECKS.checks,
+    "cross_checks": ALL_CROSS_CHECKS,
 }
 CONVENTIONAL = "conventional"
 WITHHELD_TABLE = table(

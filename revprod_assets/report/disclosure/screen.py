@@ -7,6 +7,7 @@ unless it is declared.
 import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeAlias
 
@@ -24,7 +25,8 @@ from revprod_core.disclosure.rules import UNTESTED, Disclosure, Withheld, becaus
 from revprod_core.disclosure.scenarios import named_firms
 from revprod_core.disclosure.screen import CATEGORIES, EVERYTHING, OF_ALL_YEARS, UNDECLARED, unquoted
 from revprod_core.notes import Message, Note
-from revprod_core.terms import COUNTS, SCENARIO_TERMS, Basis, term
+from revprod_core.terms import COUNTS, SCENARIO_TERMS, THETAS, Basis, term
+from revprod_core.verdicts.alternatives import JUDGED
 from revprod_core.verdicts.concerns import PROMISES
 
 Row: TypeAlias = dict[str, Any]
@@ -189,30 +191,45 @@ class _Industry:
 
     def _alternatives(self) -> None:
         """An end of a range is one of the alternatives, so a range goes with any of them."""
-        lost: dict[tuple[int, str], str] = {}
-        shown: dict[tuple[int, str], set[float]] = defaultdict(set)
+        ends: dict[tuple[int, str], dict[float, str | None]] = defaultdict(dict)
+        with_other_trim = cache(self._firms.with_other_trim)
         rescaled, with_labor = cache(self._firms.rescaled), cache(self._firms.with_labor)
 
-        def of(table: str, name: str, row: Row) -> Withheld | None:
-            if table == "joint_alternatives":
+        def of(table: str, name: str, row: Row, counts: bool = True) -> Withheld | None:
+            if name in JUDGED:
+                return of(table, PROMISES[JUDGED[name]].term, row, counts=False)
+            if table == "joint_robustness":
+                found = self._of_joint_variant(name, row, with_other_trim)
+            elif table == "joint_alternatives":
                 found = self._term(table, name, row, partial(with_labor, row["year"], row["flexible_labor"]))
             else:
                 found = self._term(table, name, row, partial(rescaled, row["year"], row["returns_to_scale"]))
-            if found:
-                lost[row["year"], name] = found.rule
-            shown[row["year"], name].add(row[name])
+            if counts:
+                ends[row["year"], name][row[name]] = found and found.rule
             return _under("other assumptions", found)
 
         def of_range(row: Row) -> Withheld | None:
             """A run that leaves out the last year takes its yearly estimate into the range, and does not store it."""
-            key = row["year"], row["term"]
-            return because("Ranges", lost.get(key), None if {row["low"], row["high"]} <= shown[key] else UNTESTED)
+            own = ends[row["year"], row["term"]]
+            return because("Ranges", *(own.get(row[end], UNTESTED) for end in ("low", "high")), *own.values())
 
-        for table in ("yearly_alternatives", "joint_alternatives"):
+        for table in ("yearly_alternatives", "joint_alternatives", "joint_robustness"):
             self._hide_terms(table, partial(of, table))
             self._hide(table, ["reason"], partial(self._term, table, "theta_m"))
         self._hide("ranges", ["estimate"], partial(self._own_term, "ranges"))
-        self._hide("ranges", ["low", "high", "moved_most_by"], of_range)
+        self._hide("ranges", ["low", "high", "moved_most_by", "left_out"], of_range)
+
+    def _of_joint_variant(self, name: str, row: Row, with_other_trim: Callable[[int], Year]) -> Withheld | None:
+        """Another trim differs by few firms. Its mean markups would give their sum only with θm, so that gives way."""
+        judge = partial(self._term, "joint_robustness")
+        if row["variant"] != "trim":
+            return judge(name, row)
+        found = judge(name, row, lambda: replace(with_other_trim(row["year"]), of_materials=False))
+        if found or name not in THETAS:
+            return found
+        years = self._screen.behind[JOINT].years
+        summed = (judge("mean_markup", row | {"year": year}, partial(with_other_trim, year)) for year in years)
+        return because("The elasticities at another trim", *(each.rule for each in summed if each))
 
     def _checks(self) -> None:
         """Whether a check is met would put a bound on its value, so that goes too."""
@@ -230,7 +247,7 @@ class _Industry:
 
     def _notes(self) -> None:
         """That a note is left out would tell that it applies, so only one that declares no firms is listed."""
-        for table in ("joint_industries", "year_links", "conventional_methods"):
+        for table in ("joint_industries", "joint_technology", "year_links", "conventional_methods"):
             for row in self._tables[table]:
                 judged = [self._message(table, row, message) for message in row["messages"]]
                 row["messages"] = [each for each in judged if isinstance(each, Message)]

@@ -8,9 +8,13 @@ from revprod_assets.report.tables import yearly
 from revprod_assets.report.tables.text_table import Entry, Line, Scope, TextTable, errors_note, estimate, interval
 from revprod_assets.report.tables.verdicts import unreliable_note
 from revprod_assets.store.tables.years import JOINT, YEARLY
-from revprod_core.terms import JOINT_TERMS
+from revprod_core.terms import ERROR_TERMS, JOINT_TERMS, TECHNOLOGY_TERMS
 
 _MAIN = ("n", "theta_m", "theta_k", "theta_l", "rho", "beta", "mean_markup", "overall")
+_BY_FIRM = (
+    "Where technologies differ, the elasticities are means over firms and years. The errors are about three quarters "
+    "of standard deviations, since large ones get less weight."
+)
 _WELFARE = "The overall gain is that from marginal-cost pricing, in percent of revenue."
 
 
@@ -46,7 +50,9 @@ def parameters(scope: Scope) -> TextTable | None:
     notes = [
         f"{of_last_year} are for the last year ({years}). {_counted(results)} "
         f"Welfare is under marginal-cost pricing. {errors_note(shown)}",
-        *labels.meanings(row["term"] for row in shown if row["term"] not in JOINT_TERMS),
+        *(" ".join(results.technology_notes(cell.industry)) for cell in scope.cells if not scope.lead),
+        _BY_FIRM * any(row["term"] in ERROR_TERMS for row in shown),
+        *labels.meanings(row["term"] for row in shown if row["term"] not in JOINT_TERMS | TECHNOLOGY_TERMS),
         *unreliable_note(scope, found, JOINT_TERMS),
     ]
     heads = [

@@ -19,6 +19,7 @@ _OF_JOINT: dict[str, Builder] = {
     "joint_parameters": joint.parameters,
     "joint_ranges": partial(verdicts.ranges, estimator=JOINT),
     "joint_alternatives": partial(verdicts.alternatives, estimator=JOINT),
+    "joint_robustness": verdicts.joint_robustness,
     "joint_cross_checks": partial(verdicts.cross_checks, estimator=JOINT),
     "joint_scenarios": joint.scenarios,
 }

@@ -1,6 +1,6 @@
 """The tables that open the console's output and the report: a line for each industry."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ def estimates(results: Results, found: Sequence[Estimate]) -> TextTable | None:
     terms = _terms(found)
     entries = [[estimate(each.terms.get(term, {})) for term in terms] for each in found]
     errors = errors_note(each.terms[term] for each in found for term in terms if term in each.terms)
-    notes = [f"{_GAIN} {errors}", _SYMBOLS, *_doubts(results, found)]
+    notes = [f"{_GAIN} {errors}", _SYMBOLS, *_technologies(results, found), *_doubts(results, found)]
     return _table(results, found, "Results", list(map(labels.head, terms)), entries, notes)
 
 
@@ -52,7 +52,12 @@ def ranges(results: Results, found: Sequence[Estimate]) -> TextTable | None:
         rows = {row["term"]: row for row in results.rows_of("ranges", each)}
         entries.append([entry for term in _RANGED for entry in verdicts.range_entries(rows.get(term, {}))])
     heads = [head for term in _RANGED for head in (labels.head(term), "Moved most by")]
-    return _table(results, found, "Ranges", heads, entries, [verdicts.ranges_note(results)], scaled=False)
+    left_out = verdicts.left_out_notes(
+        (each.cell.industry * (len(results.industries) > 1), row)
+        for each in found
+        for row in results.rows_of("ranges", each)
+    )
+    return _table(results, found, "Ranges", heads, entries, [verdicts.ranges_note(results), *left_out], scaled=False)
 
 
 def verdict_words(results: Results, found: Sequence[Estimate]) -> TextTable | None:
@@ -97,6 +102,16 @@ def verdict_counts(results: Results, found: Sequence[Estimate]) -> TextTable | N
 
 def _terms(found: Sequence[Estimate]) -> list[str]:
     return [term for term in _TERMS if any(term in each.terms for each in found)]
+
+
+def _technologies(results: Results, found: Sequence[Estimate]) -> list[str]:
+    """Each sentence once, with its industries. Of many industries, only which technology they have and why."""
+    joint, places = [each.cell.industry for each in found if each.estimator == JOINT], defaultdict(list)
+    for position in range(1 if len(found) > MOST_LISTED else 2):
+        for industry in joint:
+            for note in results.technology_notes(industry)[position : position + 1]:
+                places[note].append(industry)
+    return [note if own == joint else f"{labels.some_of(own, MOST_LISTED)}: {note}" for note, own in places.items()]
 
 
 def _doubts(results: Results, found: Sequence[Estimate]) -> list[str]:

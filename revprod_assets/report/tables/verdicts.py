@@ -4,7 +4,7 @@ Each is of one estimator, `joint` or `yearly`, in the cells of its scope.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from revprod_assets.report import labels
 from revprod_assets.report.results import Cell, Estimate, Results, Row
@@ -12,7 +12,9 @@ from revprod_assets.report.tables.text_table import Entry, Line, Scope, TextTabl
 from revprod_assets.store.tables.years import JOINT
 from revprod_core.terms import term as record_of
 from revprod_core.verdicts.alternatives import RANGED
-from revprod_core.verdicts.cross_checks import OF_WAGES, WITHOUT_WAGES, WITHOUT_YEARLY
+from revprod_core.verdicts.assessment import OF_WAGES
+from revprod_core.verdicts.cross_checks import WITHOUT_WAGES, WITHOUT_YEARLY
+from revprod_core.verdicts.ranges import left_out_in_words
 
 MEANINGS = (
     "Sound means that no check speaks against a result, and that such results were close to the truth in simulations. "
@@ -21,6 +23,8 @@ MEANINGS = (
 )
 RESULT_HEADS = [labels.capital(name) for name in labels.RESULTS.values()]
 _ESTIMATED = ("theta_m", "theta_k", "theta_l", "beta", "mean_markup", "overall")
+_SUBJECTS = {"mean_markup": "the markup", "overall": "welfare"}
+_VARIANTS = {"technology": "Other technology", "year": "Trend in technology", "trim": "Other trim"}
 _WELFARE = "Welfare is under marginal-cost pricing, in percent of revenue."
 
 
@@ -58,7 +62,8 @@ def ranges(scope: Scope, estimator: str) -> TextTable | None:
     ]
     heads, note = ["Result", "Estimate", "Range", "Moved most by"], f"{ranges_note(scope.results)} {_WELFARE}"
     note += f" The estimate is at returns to scale of {scope.results.returns_to_scale:g}."
-    return scope.table(_titled("Ranges", estimator), heads, lines, [note], flag=False, scaled=False)
+    notes = [note, *left_out_notes((" ".join(scope.named(cell)), row) for (cell, _), row in rows.items())]
+    return scope.table(_titled("Ranges", estimator), heads, lines, notes, flag=False, scaled=False)
 
 
 def alternatives(scope: Scope, estimator: str) -> TextTable | None:
@@ -88,9 +93,12 @@ def unreliable_note(scope: Scope, shown: Sequence[Estimate], terms: Collection[s
     named = len({each.estimator for each in shown}) > 1
     for each in shown:
         place = " ".join([*scope.named(each.cell), *[f"({each.estimator})"] * named])
-        for row in scope.results.rows_of("verdicts", each):
-            if row["verdict"] == "unreliable" and row["result"] in results:
-                places[row["result"]].append(place)
+        place = place if scope.lead else f"the {each.estimator} estimate"
+        given = {row["result"]: row["verdict"] for row in scope.results.rows_of("verdicts", each)}
+        # An older store has one verdict for both the level and the ranking of markups.
+        for result, verdict in ({"markup_level": given.get("markups")} | given).items():
+            if verdict == "unreliable" and result in results:
+                places[result].append(place)
     parts = []
     for result, name in labels.RESULTS.items():
         if own := places.get(result):
@@ -99,10 +107,41 @@ def unreliable_note(scope: Scope, shown: Sequence[Estimate], terms: Collection[s
     return [f"The verdict is unreliable for {'; '.join(parts)}."] if parts else []
 
 
+def left_out_notes(rows: Iterable[tuple[str, Row]]) -> list[str]:
+    """From each place's rows of `ranges`. Places that leave out the same estimates share a note."""
+    places: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for place, row in rows:
+        if row["left_out"] and row["term"] in _SUBJECTS:
+            places[row["term"], row["left_out"]].append(place)
+    subjects: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for (term, names), own in places.items():
+        subjects[names, labels.some_of(list(dict.fromkeys(own)), 6)].append(_SUBJECTS[term])
+    return [
+        f"Left out as unreliable for {labels.listed(own)}{f' in {where}' if where else ''}: {left_out_in_words(names)}."
+        for (names, where), own in subjects.items()
+    ]
+
+
+def joint_robustness(scope: Scope) -> TextTable | None:
+    rows = [(cell, _VARIANTS[row["variant"]], row) for cell, row in scope.rows("joint_robustness")]
+    rows.sort(key=lambda each: (scope.cells.index(each[0]), each[1], -each[2]["returns_to_scale"]))
+    lines = [
+        Line(
+            cell,
+            [name, row["technology"].replace("_", " "), f"{row['returns_to_scale']:g}"],
+            [entry(row[term], term=term) for term in _ESTIMATED],
+        )
+        for cell, name, row in rows
+    ]
+    heads = ["Change", "Technology", "Returns to scale", *map(labels.head, _ESTIMATED)]
+    notes = [f"The ranges cover these estimates too. {_WELFARE}", *dict.fromkeys(scope.remarks(rows, "reason"))]
+    return scope.table("Other technologies and trims, joint estimator", heads, lines, notes, flag=False, scaled=False)
+
+
 def ranges_note(results: Results) -> str:
     if results.has_yearly:
-        return "A range is over the estimators, returns to scale of 0.9 to 1, and other assumptions."
-    return "A range is over returns to scale of 0.9 to 1 and other assumptions, without the yearly estimator."
+        return "A range is over the estimators, both technologies, returns to scale of 0.9 to 1, and other assumptions."
+    return "A range is over both technologies, returns to scale of 0.9 to 1, and more. It has no yearly estimate."
 
 
 def word(verdict: str | None) -> Entry:

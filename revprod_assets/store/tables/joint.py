@@ -18,11 +18,12 @@ from revprod_assets.store.schema import (
 )
 from revprod_assets.store.tables.results import CHECK, ESTIMATE, SCENARIO, SCENARIO_RESULTS, STATUS
 from revprod_assets.store.tables.steps import OTHER_TERMS
-from revprod_core.terms import JOINT_YEAR_TERMS, SCENARIO_TERMS
+from revprod_core.terms import JOINT_YEAR_TERMS, SCENARIO_TERMS, THETAS, term
 
 _YEAR = {"year": whole("The year.")}
 _TERM = {"term": text("The parameter, as in `joint.params`. The mean markup and welfare are those of the last year.")}
 _LEVEL = "With a price index it compares across years; without one, only within a year."
+TECHNOLOGY = {"technology": text("`common` or `by_firm`.", nullable=True)}
 
 JOINT_FITTED = table(
     "joint_fitted",
@@ -43,12 +44,27 @@ JOINT_FIRMS = table(
         "price": number(f"Log price. {_LEVEL}", nullable=True),
         "tfp_growth": number("The change in log TFP since the year before; null without an index.", nullable=True),
         "output_growth": number("The same for log output.", nullable=True),
+        **{
+            name: number(f"{term(name).meaning} It is the firm's own where technologies differ.", nullable=True)
+            for name in THETAS
+        },
         "in_sample": flag("Whether the row is in the sample, and so in its year's market."),
         "outside_range": flag("Whether its revenue or share is beyond the sample's, so that its TFP is extrapolated."),
         "reason": text("Why the row is not in the sample.", nullable=True),
     },
 )
 
+JOINT_TECHNOLOGY = table(
+    "joint_technology",
+    "One row per industry: whether the joint estimator gives its firms one technology, and why.",
+    INDUSTRY,
+    {
+        **TECHNOLOGY,
+        "p_value": number("Of the test of one technology; null unless that was chosen from the data.", nullable=True),
+        "notes": text("Why it was chosen, and how much of the differences in shares it explains.", nullable=True),
+        **CODES,
+    },
+)
 JOINT_YEARS = table(
     "joint_years",
     "One row per year of an industry: the joint estimator's parameters, welfare, aggregates and their change.",

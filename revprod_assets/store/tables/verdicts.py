@@ -3,11 +3,13 @@
 import pandera.pandas as pa
 
 from revprod_assets.store.schema import CELL, CODES, INDUSTRY, REASON, flag, number, table, terms, text, whole
+from revprod_assets.store.tables.joint import TECHNOLOGY
 from revprod_assets.store.tables.results import CHECK
 from revprod_core.checks import RESULTS
 from revprod_core.terms import chosen_terms
 from revprod_core.verdicts import concerns
-from revprod_core.verdicts.alternatives import ASSUMPTIONS, ESTIMATED, RANGED
+from revprod_core.verdicts.alternatives import ESTIMATED, JUDGED, RANGED, VARIANTS
+from revprod_core.verdicts.ranges import ASSUMPTIONS, ESTIMATES
 
 
 def _one_of(options: tuple[str, ...], nullable: bool = False, what: str = "") -> pa.Column:
@@ -21,6 +23,11 @@ _ESTIMATE = {
 }
 _SCALE = {"returns_to_scale": number("The sum of the elasticities that is assumed.")}
 _ESTIMATED = {**terms(chosen_terms(*ESTIMATED)), **REASON}
+_JUDGED = {
+    **_ESTIMATED,
+    **TECHNOLOGY,
+    **{name: text(f"Its verdict on `{result}`, in the last year.", nullable=True) for name, result in JUDGED.items()},
+}
 
 JOINT_ALTERNATIVES = table(
     "joint_alternatives",
@@ -32,7 +39,22 @@ JOINT_ALTERNATIVES = table(
         "flexible_labor": flag("Whether labor is taken to adjust as freely as materials."),
         "weighted": flag("Whether step A gives less weight to large shocks to TFP, as it does in the estimate."),
     },
-    _ESTIMATED,
+    _JUDGED,
+)
+JOINT_ROBUSTNESS = table(
+    "joint_robustness",
+    "One row per industry, year, variant and returns to scale: the joint estimate with that one further change.",
+    {
+        **INDUSTRY,
+        "year": whole("The year."),
+        "variant": text(
+            "`technology` is the other one, `year` adds or drops a trend in a fit by firm, and `trim` is `joint_trim` "
+            "at 0, or at its default if the study's is 0.",
+            pa.Check.isin(VARIANTS),
+        ),
+        **_SCALE,
+    },
+    _JUDGED,
 )
 
 YEARLY_ALTERNATIVES = table(
@@ -63,6 +85,7 @@ RANGES = table(
         "low": number("The lowest value among both estimators' alternatives for the year.", nullable=True),
         "high": number("The highest such value.", nullable=True),
         "moved_most_by": _one_of(tuple(ASSUMPTIONS), True, "The assumption that alone moves it most: "),
+        "left_out": text(f"The unreliable estimates that it leaves out, among {', '.join(ESTIMATES)}.", nullable=True),
     },
 )
 
