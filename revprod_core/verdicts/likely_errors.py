@@ -64,8 +64,8 @@ _ROUGH_TYPES = Note(
     text="About {part:.0%} of the lasting differences in material shares are technology, and a single firm's is known "
     "only roughly.",
     advice={
-        "none": "Compare means of groups that are in technology_shifters, not single firms. A wage bill would help.",
-        "wages": "Compare means of groups that are in technology_shifters, not single firms.",
+        "none": "Compare groups in technology_shifters, not single firms. A wage bill would help.",
+        "wages": "Compare groups in technology_shifters, not single firms.",
     },
     rests_on=Basis.DEMAND,
 )

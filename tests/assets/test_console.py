@@ -39,8 +39,8 @@ def test_a_run_and_a_rerun_on_chile_fit_on_a_page(real_data, tmp_path):
         assert run.returncode == 0, text
         assert len(text.splitlines()) <= 60 and len(text.split()) <= 600, text
         assert ("First results" in text) == first
-        assert len(re.findall(r"^3[128]( +(sound|caution|unreliable)){5}$", text, re.MULTILINE)) == 3
-        assert len(re.findall(r"^3[128] +\S+ to \S+ +returns to scale", text, re.MULTILINE)) == 3
+        assert len(re.findall(r"^3[128]( +(sound|caution|unreliable)){6}$", text, re.MULTILINE)) == 3
+        assert len(re.findall(r"^3[128] +\S+ to \S+ +technology", text, re.MULTILINE)) == 3
         assert "Dropped: 11,766" in text and "Returns to scale are assumed to be 1." in text
 
 

@@ -110,9 +110,9 @@ def test_a_setting_reruns_what_reads_it(folder, config, untouched):
 
 
 @pytest.mark.slow
-def test_wages_matter_only_with_flexible_labor(tmp_path):
+def test_under_one_technology_wages_matter_only_with_flexible_labor(tmp_path):
     panel = three_years("flexible_labor").query("industry == 'a'")
-    folder = Folder(tmp_path, panel, "joint = true")
+    folder = Folder(tmp_path, panel, 'joint = true\nspec.technology = "common"')
     wages = {"panel": {"columns": {"wage_bill": "wage_bill"}}}
     run = partial(folder.run, up_to(JOINT_ESTIMATES), draws=0)
     run(**wages)

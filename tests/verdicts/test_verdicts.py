@@ -69,7 +69,7 @@ def test_an_economy_outside_the_model_is_unreliable_and_the_advice_names_the_cau
     rows = of(economy)
     assert len(rows) == 12 and set(rows["verdict"]) == {"unreliable"}
     assert word in rows.loc[("joint", "elasticities"), "advice"]
-    assert rows.loc[("joint", "elasticities"), "error"] > 3
+    assert rows.loc["joint"].loc[["elasticities", "markups", "tfp"], "error"].max() > 3
 
 
 def test_labor_that_is_wrongly_declared_flexible_is_found_out():

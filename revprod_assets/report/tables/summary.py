@@ -20,14 +20,18 @@ _SYMBOLS = "θₘ, θₖ and θₗ are the elasticities of materials, capital an
 
 
 def opening(results: Results, found: Sequence[Estimate], brief: bool = False) -> dict[str, TextTable]:
-    """The results, their ranges and their verdicts, as far as the store has them. `brief` leaves out the legends."""
+    """The results, their ranges and their verdicts, as far as the store has them.
+
+    `brief` leaves out the legends and, of several industries, how much technology explains.
+    """
     many = len(found) > MOST_LISTED
     tables = {
         "results": estimates(results, found),
         "ranges": (range_counts if many else ranges)(results, found),
         "verdicts": (verdict_counts if many else verdict_words)(results, found),
     }
-    legends = (_SYMBOLS, verdicts.MEANINGS) if brief else ()
+    parts = _technology_notes(results, found, 1) if found[1:] else []
+    legends = (_SYMBOLS, verdicts.MEANINGS, *parts) if brief else ()
     # The verdicts follow, so the results need not repeat them.
     left_out = (*_doubts(results, found), *legends)
     return {
@@ -105,12 +109,16 @@ def _terms(found: Sequence[Estimate]) -> list[str]:
 
 
 def _technologies(results: Results, found: Sequence[Estimate]) -> list[str]:
-    """Each sentence once, with its industries. Of many industries, only which technology they have and why."""
+    """Of many industries, only which technology they have and why."""
+    return _technology_notes(results, found, 0) + _technology_notes(results, found, 1) * (len(found) <= MOST_LISTED)
+
+
+def _technology_notes(results: Results, found: Sequence[Estimate], position: int) -> list[str]:
+    """Each industry's first or second sentence. One that several have is given once."""
     joint, places = [each.cell.industry for each in found if each.estimator == JOINT], defaultdict(list)
-    for position in range(1 if len(found) > MOST_LISTED else 2):
-        for industry in joint:
-            for note in results.technology_notes(industry)[position : position + 1]:
-                places[note].append(industry)
+    for industry in joint:
+        for note in results.technology_notes(industry)[position : position + 1]:
+            places[note].append(industry)
     return [note if own == joint else f"{labels.some_of(own, MOST_LISTED)}: {note}" for note, own in places.items()]
 
 
