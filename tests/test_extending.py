@@ -86,6 +86,7 @@ def extended(tmp_path_factory):
     return Extended(tmp_path_factory.mktemp("extended"))
 
 
+@pytest.mark.slow
 def test_a_new_term_check_and_estimator_reach_every_output_and_are_screened(extended):
     """One test, since workers would each build the copy again."""
     library = json.loads(extended.python("-c", LIBRARY))

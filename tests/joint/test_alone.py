@@ -31,6 +31,7 @@ def test_it_has_verdicts_a_report_exports_and_plots_and_no_cell(alone):
         assert figure.axes[0].has_data()
 
 
+@pytest.mark.slow
 def test_the_yearly_estimator_can_be_added_and_dropped_without_estimating_the_joint_one_again(alone, tmp_path):
     folder, sql = alone.copy(tmp_path / "copy"), "FROM lineage WHERE asset LIKE 'joint_%' ORDER BY ALL"
     folder.run()

@@ -61,6 +61,7 @@ def test_another_trim_shows_its_markups_without_the_elasticities_that_would_give
     assert not seen.hidden("ranges", "year > 0", "term", column="low")
 
 
+@pytest.mark.slow
 def test_a_corrected_wage_reruns_the_fit_only_if_it_reads_wages(study, tmp_path):
     folder, sql = study.copy(tmp_path / "copy"), "SELECT fingerprint FROM lineage WHERE asset = 'joint_fitted'"
     for setting, reruns in (("", True), ("spec.technology_from_wages = false", False)):
@@ -72,6 +73,7 @@ def test_a_corrected_wage_reruns_the_fit_only_if_it_reads_wages(study, tmp_path)
         assert folder.query(sql).equals(before) != reruns
 
 
+@pytest.mark.slow
 def test_an_older_store_counts_as_one_technology_and_its_rerun_says_why_it_changed(tmp_path):
     folder = recorded.as_released("three_years", tmp_path)
     study = load_study(folder / "results")

@@ -187,6 +187,7 @@ def test_each_of_several_rules_of_dominance_applies(tmp_path, firms, share, hidd
     assert "largest firm holds more than 50% or the 2 largest firms hold more than 67%" in published(folder)
 
 
+@pytest.mark.slow
 @settings(
     max_examples=10,
     deadline=None,
