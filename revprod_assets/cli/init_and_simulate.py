@@ -6,7 +6,7 @@ from revprod_assets.cli.console import say
 from revprod_assets.cli.design_flags import design_from, size_from
 from revprod_assets.errors import ConfigError
 from revprod_assets.readers.guess import draft_config
-from revprod_core.simulation.design import has_wage_bill, simulate
+from revprod_core.simulation.design import has_flexible_labor, simulate
 
 
 def write_config(panel: Path, config: Path, force: bool) -> None:
@@ -33,7 +33,7 @@ def write_simulation(
     _require_free(path, force)
     writers[path.suffix.lower()]()
     say(f"Wrote {firms} firms over {years} years to {path}. Estimate them with: revprod run {path}")
-    if has_wage_bill(truth):
+    if has_flexible_labor(truth):
         say("These firms hire freely, so set flexible_labor = true under [spec] in a config.")
 
 
