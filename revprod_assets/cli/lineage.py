@@ -11,9 +11,8 @@ from revprod_assets.cli.console import say, show_table
 from revprod_assets.cli.results import number
 from revprod_assets.config import Recipe
 from revprod_assets.errors import ConfigError
-from revprod_assets.pipeline.run import all_tables
 from revprod_assets.pipeline.source import hash_files, input_hash
-from revprod_assets.stages.graph import STAGES
+from revprod_assets.stages.graph import STAGES, TABLES
 from revprod_assets.stages.joint import STAGES as JOINT_STAGES
 from revprod_assets.store.database import Session, Store
 from revprod_assets.store.last_run import latest_input
@@ -68,7 +67,7 @@ def print_lineage(folder: Path, industry: str | None, years: list[int]) -> None:
     store = Store(folder)
     store.check()
     with store.reading() as session:
-        session.stand_in_for(all_tables(STAGES))
+        session.stand_in_for(TABLES.values())
         traces = list(_traces(session, industry, years))
         files, latest = session.read(provenance.INPUT_FILES).sort_values("read_at"), latest_input(session)
         seeds = session.query("SELECT run_id, seed FROM runs").set_index("run_id")["seed"]

@@ -22,8 +22,7 @@ class WageTest:
     estimated: tuple[float, ...]
     paid: tuple[float, ...]
     p_value: float
-    # The mean θm, and the median of θl/θm over all firms with wages.
-    theta_m: float
+    # The median of θl/θm over all firms with wages.
     ratio: float
 
     @classmethod
@@ -41,7 +40,7 @@ class WageTest:
         thirds, ratios = np.array_split(rows[np.argsort(types.inverse_share[rows])], 3), thetas[:, 2] / thetas[:, 0]
         estimated, paid = (tuple(float(np.median(each[own])) for own in thirds) for each in (ratios, types.wages))
         p_value = problem.p_value(found, slice(1, 2))
-        return cls(estimated, paid, p_value, float(problem.means(found)[0]), float(np.median(ratios[rows])))
+        return cls(estimated, paid, p_value, float(np.median(ratios[rows])))
 
     @property
     def gaps(self) -> float:
